@@ -1,0 +1,40 @@
+"""Failures that a user can act on, and how a command reports them."""
+
+import os
+import sys
+from collections.abc import Callable
+
+
+class BenthicError(Exception):
+    """The job failed. The message names the cause and the remedy."""
+
+    exit_status = 1
+
+
+class InputError(BenthicError):
+    """A file or an argument is wrong."""
+
+    exit_status = 2
+
+
+def run_command(program: str, command: Callable[[], int]) -> int:
+    """Run a command, and turn expected failures into a message and an exit status."""
+    try:
+        status = command()
+        sys.stdout.flush()
+    except BenthicError as error:
+        print(f"{program}: {error}", file=sys.stderr)
+        return error.exit_status
+    except BrokenPipeError:
+        # The reader has gone (`| head`); keep the flush at exit from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        remedy = "Check the path, its permissions and the free space."
+        print(f"{program}: {where}{error.strerror or error}. {remedy}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(f"{program}: interrupted", file=sys.stderr)
+        return 130
+    return status

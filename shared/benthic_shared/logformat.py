@@ -1,0 +1,57 @@
+"""The onboard log: segments made of checksummed blocks. See docs/log-format.md."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+FORMAT_VERSION = 1
+HEADER_STREAM = 0
+END_STREAM = 255
+
+RUN_PATTERN = r"run-(\d+)-[0-9a-f]+"
+SEGMENT_GLOB = "segment-*.blog"
+
+_MAGIC = b"\xb7BNT"
+_PREFIX = struct.Struct("<4sIBI")  # magic, CRC-32 of all that follows it, stream, payload size
+_CHECKED_FROM = 8
+
+
+class Block(NamedTuple):
+    stream: int
+    payload: bytes
+
+    @property
+    def size_bytes(self) -> int:
+        return _PREFIX.size + len(self.payload)
+
+
+def run_name(number: int, suffix: str) -> str:
+    return f"run-{number:06d}-{suffix}"
+
+
+def segment_name(number: int) -> str:
+    return f"segment-{number:06d}.blog"
+
+
+def image_name(number: int) -> str:
+    """An image's path within its run."""
+    return f"images/{number:06d}.jpg"
+
+
+def encode_block(stream: int, payload: bytes) -> bytes:
+    checked = struct.pack("<BI", stream, len(payload)) + payload
+    return _MAGIC + struct.pack("<I", zlib.crc32(checked)) + checked
+
+
+def decode_blocks(data: bytes) -> Iterator[Block]:
+    """Every intact block, in order. Damage costs only the blocks that it touches."""
+    start = data.find(_MAGIC)
+    while 0 <= start <= len(data) - _PREFIX.size:
+        _, crc, stream, size = _PREFIX.unpack_from(data, start)
+        end = start + _PREFIX.size + size
+        if end <= len(data) and zlib.crc32(data[start + _CHECKED_FROM : end]) == crc:
+            yield Block(stream, data[end - size : end])
+        else:
+            end = start + 1
+        start = data.find(_MAGIC, end)

@@ -1,0 +1,96 @@
+"""The mission file: the rail, the vehicle, and how to patrol. See docs/settings.md."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Literal
+
+from benthic_shared.settings import ConflictError, bounded, load_settings
+
+FULL_COMMAND = 127
+_MARKER_TOLERANCE_M = 0.001
+
+
+@dataclass(frozen=True)
+class Rail:
+    span_m: float = bounded(0.1, 10_000)
+    markers_m: tuple[float, ...] = ()
+    depth_m: float | None = bounded(0.1, 1000, None)
+
+    def __post_init__(self) -> None:
+        markers_m = self.markers_m or (0.0, self.span_m)
+        if any(right <= left for left, right in pairwise(markers_m)):
+            raise ConflictError("markers_m", "list each marker once, from left to right.")
+        if markers_m[0] < 0 or markers_m[-1] > self.span_m + _MARKER_TOLERANCE_M:
+            raise ConflictError("markers_m", f"markers must lie from 0 to span_m ({self.span_m}).")
+        object.__setattr__(self, "markers_m", markers_m)
+
+    @property
+    def has_end_markers(self) -> bool:
+        return max(self.markers_m[0], self.span_m - self.markers_m[-1]) <= _MARKER_TOLERANCE_M
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    mass_kg: float = bounded(0.1, 1000, 12.83)
+    drag_n_s_m: float = bounded(0.1, 1000, 17.15)
+    imu_height_m: float = bounded(-2, 2, 0.45)
+    # A BTD150's rated 21.6 N at full command, and a propeller's square law below it.
+    thrust_curve: tuple[tuple[float, float], ...] = tuple(
+        (command, round(21.6 * command * abs(command) / FULL_COMMAND**2, 2))
+        for command in (-127, -96, -64, -48, -32, -16, 0, 16, 32, 48, 64, 96, 127)
+    )
+
+    def __post_init__(self) -> None:
+        curve = self.thrust_curve
+        if len(curve) < 2 or any(b[0] <= a[0] or b[1] < a[1] for a, b in pairwise(curve)):
+            problem = "give two or more [command, newtons] pairs, both rising."
+            raise ConflictError("thrust_curve", problem)
+        if not curve[0][1] < 0 < curve[-1][1] or not curve[0][0] < 0 < curve[-1][0]:
+            problem = "cover both directions: negative commands give negative newtons."
+            raise ConflictError("thrust_curve", problem)
+
+
+@dataclass(frozen=True)
+class Hop:
+    shape: Literal["triangle", "trapezoid"] = "triangle"
+    peak_command: int = bounded(1, FULL_COMMAND, 60)
+    duration_s: float = bounded(0.5, 60, 4.0)
+    ramp_s: float = bounded(0.1, 30, 1.0)
+    coast_s: float = bounded(0, 60, 3.0)
+
+    def __post_init__(self) -> None:
+        if self.shape == "trapezoid" and 2 * self.ramp_s > self.duration_s:
+            raise ConflictError("ramp_s", "two ramps must fit in duration_s. Shorten the ramp.")
+
+
+@dataclass(frozen=True)
+class Sampling:
+    dwell_s: float = bounded(0, 86_400, 25.0)
+    end_dwell_s: float | None = bounded(0, 86_400, None)
+    traversals: int | None = bounded(1, 1_000_000, None)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What the ADCP is told to measure."""
+
+    average_s: int = bounded(10, 3600, 10)
+    cells: int = bounded(1, 10, 5)
+    cell_size_m: float = bounded(0.2, 5, 0.4)
+    blank_m: float = bounded(0.1, 10, 0.5)
+
+
+@dataclass(frozen=True)
+class Mission:
+    rail: Rail
+    version: int = 1
+    name: str = ""
+    vehicle: Vehicle = Vehicle()
+    hop: Hop = Hop()
+    sampling: Sampling = Sampling()
+    profile: Profile = Profile()
+
+
+def load_mission(path: Path) -> Mission:
+    return load_settings(Mission, path)

@@ -1,0 +1,101 @@
+"""The fixed-size records that pass through shared memory and into the log.
+
+Every record starts with `time_s`, on the robot's boot clock. Each log segment carries these
+layouts, so a field may be added; a stream's number and a field's meaning never change.
+"""
+
+import struct
+from collections import namedtuple
+from enum import IntEnum
+from typing import Any
+
+
+class Stream:
+    """A named record layout. Field types are `struct` codes, packed little-endian."""
+
+    def __init__(self, number: int, name: str, /, **fields: str) -> None:
+        self.number = number
+        self.name = name
+        self.fields = {"time_s": "d", **fields}
+        self.layout = struct.Struct("<" + "".join(self.fields.values()))
+        self._record: Any = namedtuple(name, self.fields)  # type: ignore[misc]
+
+    def unpack(self, data: bytes) -> Any:
+        """One record, as a named tuple."""
+        return self._record._make(self.layout.unpack(data))
+
+
+class Place(IntEnum):
+    HOMING = 0
+    LEFT_END = 1
+    FREE_SPACE = 2
+    RIGHT_END = 3
+    PARKED = 4
+    FINISHED = 5
+
+
+class Phase(IntEnum):
+    WAIT = 0
+    HOP = 1
+    COAST = 2
+    DWELL = 3
+
+
+class Level(IntEnum):
+    INFO = 0
+    WARNING = 1
+    FAULT = 2
+
+
+def _counts(prefix: str, suffixes: str) -> dict[str, str]:
+    return {f"{prefix}_{suffix}": "h" for suffix in suffixes}
+
+
+ADCP_LINE_BYTES = 200
+
+# The words of the IMU's reply to command 0x0C, in its own axes. `time_s` is when it was asked.
+IMU = Stream(
+    1,
+    "imu",
+    **_counts("quaternion", "0123"),
+    **_counts("mag", "xyz"),
+    **_counts("accel", "xyz"),
+    **_counts("gyro", "xyz"),
+    ticks="H",
+)
+IMU_SCALE = Stream(2, "imu_scale", accel_m_s2="d", gyro_rad_s="d", tick_s="d")
+MAGNETOMETER = Stream(3, "magnetometer", field="h")
+THRUSTER = Stream(4, "thruster", command="b", brake="B")
+# The motor controller's own counts; `counts_per_amp` is in the segment's settings.
+POWER = Stream(5, "power", battery="B", current="B", thermistor="B", faults="B")
+PATROL = Stream(
+    6, "patrol", place="B", phase="B", direction="b", marker="h", traversals="I", hops="I"
+)
+ADCP = Stream(7, "adcp", line=f"{ADCP_LINE_BYTES}s")
+IMAGE = Stream(8, "image", number="I")
+CLOCK = Stream(9, "clock", utc_offset_s="d")
+EVENT = Stream(10, "event", level="B", source="15s", text="232s")
+
+LOGGED_STREAMS = (
+    IMU,
+    IMU_SCALE,
+    MAGNETOMETER,
+    THRUSTER,
+    POWER,
+    PATROL,
+    ADCP,
+    IMAGE,
+    CLOCK,
+    EVENT,
+)
+# Their latest record holds until the next, so each segment starts with a copy of it.
+HELD_STREAMS = (IMU_SCALE, THRUSTER, CLOCK)
+
+BATTERY_V_PER_COUNT = 55 / 256
+# The motor controller cuts its output after this long without a byte.
+MOTOR_WATCHDOG_S = 1.0
+
+
+def field_text(field: bytes) -> str:
+    """The text in a zero-padded field."""
+    return field.rstrip(b"\0").decode(errors="replace")

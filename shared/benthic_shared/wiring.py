@@ -1,0 +1,119 @@
+"""robot.yaml: how the devices are wired and mounted. See docs/settings.md."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from benthic_shared.settings import ConflictError, bounded, load_settings
+
+DEFAULT_LOG_DIR = "/var/lib/benthic/logs"
+
+Axis = Literal["+x", "-x", "+y", "-y", "+z", "-z"]
+Vector = tuple[float, float, float]
+
+
+def axis_vector(axis: Axis) -> Vector:
+    sign = 1.0 if axis[0] == "+" else -1.0
+    return sign * (axis[1] == "x"), sign * (axis[1] == "y"), sign * (axis[1] == "z")
+
+
+@dataclass(frozen=True)
+class ImuWiring:
+    device: str
+    baud: int = bounded(1200, 115_200, 38_400)
+    rate_hz: float = bounded(1, 25, 16.0)
+    right_axis: Axis = "+x"
+    up_axis: Axis = "-z"
+    invert_accel: bool = False
+
+    def __post_init__(self) -> None:
+        if self.right_axis[1] == self.up_axis[1]:
+            raise ConflictError("up_axis", "must be a different axis from right_axis.")
+
+
+@dataclass(frozen=True)
+class MagnetometerWiring:
+    device: str
+    address: int = bounded(0x03, 0x77, 0x60)
+    rate_hz: float = bounded(5, 50, 20.0)
+    field_register: int | None = bounded(0, 14, None)
+    fast_update: bool = True
+    marker_threshold_counts: float = bounded(1, 30_000, 200.0)
+
+
+@dataclass(frozen=True)
+class MotorWiring:
+    device: str
+    channel: int = bounded(1, 2, 1)
+    reversed: bool = False
+    brake: Literal["none", "energise_to_hold", "energise_to_release"] = "none"
+    ramp_code: int = bounded(0x00, 0x35, 0x02)
+    counts_per_amp: float = bounded(1, 16, 8.0)
+    min_battery_v: float = bounded(0, 55, 11.8)
+
+    def __post_init__(self) -> None:
+        if self.ramp_code & 0x0F > 5:
+            raise ConflictError("ramp_code", "its last hex digit must be 0 to 5, as in 0x02.")
+
+
+@dataclass(frozen=True)
+class AdcpWiring:
+    device: str
+    baud: int = bounded(1200, 115_200, 9600)
+    stop_bits: int = bounded(1, 2, 2)
+    height_m: float = bounded(0, 5, 0.5)
+    first_cell_centre: float = bounded(0, 1, 0.5)
+    # Each replaces the standard command with the same keyword, or follows them all.
+    commands: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not all(line and line.isascii() and line.isprintable() for line in self.commands):
+            raise ConflictError("commands", "each command must be one line of plain ASCII.")
+
+
+@dataclass(frozen=True)
+class CameraWiring:
+    device: str
+    width_px: int = bounded(16, 8192, 640)
+    height_px: int = bounded(16, 8192, 480)
+    warm_up_frames: int = bounded(0, 100, 5)
+
+
+@dataclass(frozen=True)
+class Wiring:
+    imu: ImuWiring
+    magnetometer: MagnetometerWiring
+    motor: MotorWiring
+    version: int = 1
+    adcp: AdcpWiring | None = None
+    camera: CameraWiring | None = None
+    log_dir: str = DEFAULT_LOG_DIR
+    run_dir: str = "/run/benthic"
+    min_free_mb: float = bounded(0, 1_000_000, 100.0)
+    clock_socket: str | None = None
+
+    def __post_init__(self) -> None:
+        users: dict[str, str] = {}
+        for name in ("imu", "motor", "adcp"):
+            section = getattr(self, name)
+            if section and users.setdefault(section.device, name) != name:
+                problem = f"{users[section.device]} is on {section.device}. Give each its own port."
+                raise ConflictError(name, problem)
+
+
+def load_wiring(path: Path) -> Wiring:
+    """Read robot.yaml. Relative paths in it start from its own folder."""
+    wiring = load_settings(Wiring, path)
+    folder = path.absolute().parent
+    sections = {
+        name: replace(section, device=str(folder / section.device))
+        for name in ("imu", "magnetometer", "motor", "adcp", "camera")
+        if (section := getattr(wiring, name))
+    }
+    return replace(
+        wiring,
+        log_dir=str(folder / wiring.log_dir),
+        run_dir=str(folder / wiring.run_dir),
+        clock_socket=str(folder / wiring.clock_socket) if wiring.clock_socket else None,
+        **sections,
+    )
