@@ -1,0 +1,1 @@
+"""All that the robot asks of its computer: a clock, ports and a card."""

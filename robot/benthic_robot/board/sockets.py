@@ -1,0 +1,87 @@
+"""An I2C bus, a camera or a clock that another program serves on a Unix socket.
+
+These have no pty form, so this is how a simulator, or a bridge to other hardware, stands in.
+"""
+
+import os
+import struct
+from pathlib import Path
+
+from benthic_shared import link
+from benthic_shared.errors import BenthicError
+
+
+class _SocketDevice:
+    def __init__(self, path: Path) -> None:
+        self._socket = link.connect(path, timeout_s=10)
+
+    def _call(self, request: bytes) -> bytes:
+        reply = link.ask(self._socket, request)
+        if reply[0]:
+            raise OSError(reply[0], os.strerror(reply[0]))
+        return reply[1:]
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class SocketI2c(_SocketDevice):
+    def read_i2c_block_data(self, address: int, register: int, length: int) -> list[int]:
+        return list(self._call(link.I2C_READ + bytes([address, register, length])))
+
+    def write_byte_data(self, address: int, register: int, value: int) -> None:
+        self._call(link.I2C_WRITE + bytes([address, register, value]))
+
+
+class SocketVideo(_SocketDevice):
+    def ioctl(self, request: int, argument: bytes) -> bytes:
+        return self._call(link.VIDEO_IOCTL + struct.pack("<I", request) + argument)
+
+    def read_buffer(self, offset: int, size_bytes: int) -> bytes:
+        data = b""
+        while len(data) < size_bytes:
+            wanted = min(size_bytes - len(data), link.MAX_PACKET_BYTES // 2)
+            data += self._call(link.VIDEO_READ + struct.pack("<II", offset + len(data), wanted))
+        return data
+
+
+class ClockLostError(BenthicError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"nothing serves the clock at {path}. Start its simulator first.")
+
+
+class SocketClock:
+    """Time stands still while its holder works, so a busy host cannot trip a time-out."""
+
+    def __init__(self, path: Path, holds: bool) -> None:
+        self._path = path
+        self._holds = holds
+        try:
+            self._socket = link.connect(path, timeout_s=None)
+        except OSError as error:
+            raise ClockLostError(path) from error
+        self._update(link.CLOCK_HOLD if holds else link.CLOCK_READ)
+
+    def _update(self, request: bytes) -> None:
+        try:
+            reply = link.ask(self._socket, request)
+        except OSError as error:
+            raise ClockLostError(self._path) from error
+        self._reading: tuple[float, float, bytes] = link.CLOCK_READING.unpack(reply[1:])
+
+    def now_s(self) -> float:
+        if not self._holds:
+            self._update(link.CLOCK_READ)
+        return self._reading[0]
+
+    def utc_offset_s(self) -> float:
+        return self._reading[1]
+
+    def boot_id(self) -> str:
+        return self._reading[2].hex()
+
+    def sleep_until(self, time_s: float) -> None:
+        self._update(link.CLOCK_SLEEP + struct.pack("<d", time_s))
+
+    def close(self) -> None:
+        self._socket.close()

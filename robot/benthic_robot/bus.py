@@ -1,0 +1,82 @@
+"""The set of rings that a mission's processes share."""
+
+from enum import IntEnum
+from multiprocessing import resource_tracker, shared_memory
+
+from benthic_robot.rings import Ring
+from benthic_shared import records
+from benthic_shared.records import Stream
+
+SOURCES = ("supervisor", "imu", "magnetometer", "controller", "adcp", "camera", "logger")
+
+HEALTH = Stream(0, "health", condition="B", text="232s")
+# How far the logger has got in each ring, so that its successor repeats and skips nothing.
+CURSORS = Stream(
+    0, "cursors", **{f"ring_{n}": "Q" for n in range(len(records.LOGGED_STREAMS) + len(SOURCES))}
+)
+
+# About a minute of each stream, to ride out a slow card or a restart of the logger.
+_SLOTS = {records.IMU: 1024, records.MAGNETOMETER: 1280, records.THRUSTER: 1280}
+_DEFAULT_SLOTS = 96
+
+
+class Condition(IntEnum):
+    STARTING = 0
+    OK = 1
+    FAULT = 2
+
+
+def _plan() -> list[tuple[str, Stream, int]]:
+    return [
+        *(
+            (stream.name, stream, _SLOTS.get(stream, _DEFAULT_SLOTS))
+            for stream in records.LOGGED_STREAMS
+            if stream is not records.EVENT
+        ),
+        *((f"{source} events", records.EVENT, 32) for source in SOURCES),
+        *((f"{source} health", HEALTH, 2) for source in SOURCES),
+        (CURSORS.name, CURSORS, 2),
+    ]
+
+
+SIZE_BYTES = sum(Ring.size_bytes(stream, slots) for _, stream, slots in _plan())
+
+
+class Bus:
+    def __init__(self, memory: memoryview, owner: object = None) -> None:
+        self._owner = owner  # keeps the mapping alive
+        self._rings: dict[str, Ring] = {}
+        start = 0
+        for name, stream, slots in _plan():
+            end = start + Ring.size_bytes(stream, slots)
+            self._rings[name] = Ring(stream, memory[start:end])
+            start = end
+
+    def ring(self, stream: Stream) -> Ring:
+        return self._rings[stream.name]
+
+    def events(self, source: str) -> Ring:
+        return self._rings[f"{source} events"]
+
+    def health(self, source: str) -> Ring:
+        return self._rings[f"{source} health"]
+
+    def logged_rings(self) -> list[Ring]:
+        return [ring for ring in self._rings.values() if ring.stream in records.LOGGED_STREAMS]
+
+
+def shared_bus() -> Bus:
+    """A bus that forked children inherit, for the life of this process.
+
+    Its name is removed at once, so nothing can delete it early and a killed run leaves nothing
+    behind. That also makes Python's resource tracker, a process of its own, unnecessary.
+    """
+    tracking = resource_tracker.register, resource_tracker.unregister
+    resource_tracker.register = resource_tracker.unregister = lambda name, rtype: None
+    try:
+        memory = shared_memory.SharedMemory(create=True, size=SIZE_BYTES)
+        memory.unlink()
+    finally:
+        resource_tracker.register, resource_tracker.unregister = tracking
+    assert memory.buf is not None
+    return Bus(memory.buf, memory)

@@ -1,0 +1,137 @@
+"""The pre-dive test. Every item is tried, whatever became of the ones before it."""
+
+import math
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from benthic_robot.board.interface import Board, DeviceError, Task, describe, run_task
+from benthic_robot.drivers.adcp import Adcp
+from benthic_robot.drivers.camera import take_picture
+from benthic_robot.drivers.imu import Imu
+from benthic_robot.drivers.magnetometer import Magnetometer
+from benthic_robot.drivers.motor import Motor, Telemetry
+from benthic_robot.protocols import ax500
+from benthic_robot.protocols.microstrain import GRAVITY_M_S2
+from benthic_robot.status import utc_text
+from benthic_robot.storage import free_mb
+from benthic_shared.mission import Profile
+from benthic_shared.records import BATTERY_V_PER_COUNT
+from benthic_shared.wiring import AdcpWiring, CameraWiring, Wiring, axis_vector
+
+_SAMPLES = 10
+_MAX_TILT_DEG = 30.0
+_EARLIEST_UTC_S = 1_767_225_600  # 2026-01-01: a clock before this has not been set
+
+
+class Finding(NamedTuple):
+    item: str
+    passed: bool
+    text: str
+
+
+def run_checks(board: Board, wiring: Wiring, profile: Profile) -> Iterator[Finding]:
+    clock = board.clock
+    readings: list[Telemetry] = []
+    adcp, camera = wiring.adcp, wiring.camera
+    items: dict[str, Callable[[], str]] = {
+        "imu": lambda: run_task(_imu(board, wiring), clock),
+        "magnetometer": lambda: run_task(_magnetometer(board, wiring), clock),
+        "motor": lambda: run_task(_motor(board, wiring, readings), clock),
+        "battery": lambda: _battery(wiring, readings),
+        "adcp": lambda: run_task(_adcp(board, adcp, profile), clock) if adcp else "not fitted",
+        "camera": lambda: run_task(_camera(board, camera), clock) if camera else "not fitted",
+        "storage": lambda: _storage(board, wiring),
+        "clock": lambda: _clock(clock.now_s() + clock.utc_offset_s()),
+    }
+    for item, examine in items.items():
+        try:
+            yield Finding(item, True, examine())
+        except (DeviceError, OSError) as error:
+            yield Finding(item, False, describe(error))
+
+
+def _imu(board: Board, wiring: Wiring) -> Task[str]:
+    with closing(Imu(board, wiring.imu)) as imu:
+        scale = yield from imu.configure()
+        frames = []
+        for _ in range(_SAMPLES):
+            imu.request()
+            yield board.clock.now_s() + 1 / wiring.imu.rate_hz
+            frames += imu.collect()
+    if len(frames) < _SAMPLES / 2:
+        raise DeviceError(f"only {len(frames)} of {_SAMPLES} polls answered; check the cable")
+    per_count = scale.accel_m_s2 * (-1 if wiring.imu.invert_accel else 1) / len(frames)
+    force_m_s2 = [per_count * sum(frame[7 + axis] for frame in frames) for axis in range(3)]
+    size_m_s2 = math.hypot(*force_m_s2)
+    if abs(size_m_s2 - GRAVITY_M_S2) > 1:
+        raise DeviceError(f"gravity reads {size_m_s2:.1f} m/s2; hold it still and try again")
+    up_m_s2 = sum(a * b for a, b in zip(force_m_s2, axis_vector(wiring.imu.up_axis), strict=True))
+    tilt_deg = math.degrees(math.acos(max(-1.0, min(1.0, up_m_s2 / size_m_s2))))
+    if tilt_deg > _MAX_TILT_DEG:
+        remedy = "stand it upright, or correct imu.up_axis or imu.invert_accel"
+        raise DeviceError(f"tilted {tilt_deg:.0f} degrees; {remedy}")
+    return f"{scale.model} {imu.firmware}, gravity {size_m_s2:.2f} m/s2, tilt {tilt_deg:.1f} deg"
+
+
+def _magnetometer(board: Board, wiring: Wiring) -> Task[str]:
+    with closing(Magnetometer(board, wiring.magnetometer)) as magnetometer:
+        revision = magnetometer.configure()
+        fields = []
+        for _ in range(_SAMPLES):
+            yield board.clock.now_s() + 0.1
+            fields.append(magnetometer.read_field())
+    if min(fields) == max(fields):
+        raise DeviceError(f"the field is stuck at {fields[0]}; check magnetometer.field_register")
+    return f"CMPS03 revision {revision}, field {min(fields)} to {max(fields)}"
+
+
+def _motor(board: Board, wiring: Wiring, readings: list[Telemetry]) -> Task[str]:
+    with closing(Motor(board, wiring.motor)) as motor:
+        yield from motor.configure()
+        telemetry = motor.telemetry
+    readings.append(telemetry)
+    if telemetry.faults:
+        names = ", ".join(ax500.fault_names(telemetry.faults))
+        raise DeviceError(f"it reports {names}; mend that, then cycle its power")
+    return f"AX500, watchdog on, {ax500.temperature_c(telemetry.thermistor):.0f} C"
+
+
+def _battery(wiring: Wiring, readings: list[Telemetry]) -> str:
+    if not readings:
+        raise DeviceError("unknown, because the motor controller measures it")
+    battery_v = readings[0].battery * BATTERY_V_PER_COUNT
+    if battery_v < wiring.motor.min_battery_v:
+        raise DeviceError(f"{battery_v:.1f} V is under {wiring.motor.min_battery_v:g} V; charge it")
+    return f"{battery_v:.1f} V"
+
+
+def _adcp(board: Board, wiring: AdcpWiring, profile: Profile) -> Task[str]:
+    with closing(Adcp(board, wiring)) as adcp:
+        yield from adcp.configure(profile)
+    return f"accepts {profile.cells} cells of {profile.cell_size_m:g} m, {profile.average_s} s"
+
+
+def _camera(board: Board, wiring: CameraWiring) -> Task[str]:
+    picture = yield from take_picture(board, wiring)
+    return f"{picture.width_px} x {picture.height_px}, {len(picture.jpeg) // 1000} kB"
+
+
+def _storage(board: Board, wiring: Wiring) -> str:
+    log_dir = Path(wiring.log_dir)
+    log_dir.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=log_dir, buffering=0) as file:
+        file.write(bytes(4096))
+        board.sync(file.fileno())
+    space_mb = free_mb(log_dir)
+    if space_mb < wiring.min_free_mb:
+        raise DeviceError(f"only {space_mb:.0f} MB free in {log_dir}; pull the logs and make room")
+    return f"{space_mb:.0f} MB free, writable"
+
+
+def _clock(utc_s: float) -> str:
+    if utc_s < _EARLIEST_UTC_S:
+        raise DeviceError(f"{utc_text(utc_s)} cannot be right; set it with `date -u -s`")
+    return f"{utc_text(utc_s)}; compare it with your watch"

@@ -1,0 +1,119 @@
+"""The operator's side of a mission: start it, ask after it, stop it."""
+
+import json
+import os
+import sys
+import time
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from benthic_robot import status, supervisor
+from benthic_robot.board.linux import open_board
+from benthic_robot.daemons.table import fitted_daemons
+from benthic_robot.processes import run_and_exit
+from benthic_robot.storage import create_run, free_mb
+from benthic_shared import link
+from benthic_shared.errors import BenthicError
+from benthic_shared.lockfile import try_lock
+from benthic_shared.mission import Mission
+from benthic_shared.wiring import Wiring
+
+_ERROR_LOG_NAME = "errors.txt"
+_ANSWER_TIMEOUT_S = 20.0
+_START_TIMEOUT_S = 60.0
+# Long enough for a retry or two, as when a killed run's daemons still hold the ports.
+_FAULT_PATIENCE_S = 4.0
+_POLL_S = 0.05
+
+
+def _maybe_lock(wiring: Wiring) -> BinaryIO | None:
+    Path(wiring.run_dir).mkdir(parents=True, exist_ok=True)
+    return try_lock(Path(wiring.run_dir) / "lock")
+
+
+def claim_robot(wiring: Wiring) -> BinaryIO:
+    """The lock that whoever uses the devices must hold."""
+    if lock := _maybe_lock(wiring):
+        return lock
+    raise BenthicError("the robot is busy with a mission, check or jog. See `status`, or `stop`.")
+
+
+def _maybe_ask(wiring: Wiring, request: bytes) -> dict[str, Any] | None:
+    """The supervisor's answer, or None if there is no supervisor."""
+    try:
+        with link.connect(Path(wiring.run_dir) / supervisor.SOCKET_NAME, _ANSWER_TIMEOUT_S) as peer:
+            answer: dict[str, Any] = json.loads(link.ask(peer, request))
+            return answer
+    except (FileNotFoundError, ConnectionError):
+        return None
+    except TimeoutError as error:
+        raise BenthicError("the supervisor does not answer. Try again, or cycle power.") from error
+
+
+def read_status(wiring: Wiring) -> dict[str, Any]:
+    if answer := _maybe_ask(wiring, supervisor.STATUS_REQUEST):
+        return answer
+    try:
+        last = json.loads((Path(wiring.run_dir) / supervisor.LAST_STATUS_NAME).read_text())
+    except (FileNotFoundError, ValueError):
+        last = {}
+    return status.idle(wiring) | dict(last)
+
+
+def start_mission(wiring: Wiring, mission: Mission) -> dict[str, Any]:
+    """Start a detached supervisor, and return its status once the mission runs."""
+    with claim_robot(wiring) as lock:
+        open_board(wiring, sleeps=False).clock.close()
+        log_dir = Path(wiring.log_dir)
+        log_dir.mkdir(parents=True, exist_ok=True)
+        if free_mb(log_dir) < wiring.min_free_mb:
+            raise BenthicError(f"{log_dir} has under {wiring.min_free_mb:g} MB free. Make room.")
+        run = create_run(log_dir, os.urandom(3).hex())
+        sys.stdout.flush()
+        pid = os.fork()
+        if pid == 0:
+            run_and_exit(lambda: _supervise(wiring, mission, run, lock))
+    return _await_launch(wiring, pid)
+
+
+def _supervise(wiring: Wiring, mission: Mission, run: Path, lock: BinaryIO) -> None:
+    supervisor.detach(Path(wiring.run_dir) / _ERROR_LOG_NAME)
+    supervisor.Supervisor(wiring, mission, run, lock).run()
+
+
+def _await_launch(wiring: Wiring, pid: int) -> dict[str, Any]:
+    essential = [entry.name for entry in fitted_daemons(wiring) if not entry.optional]
+    start_s = healthy_s = time.monotonic()
+    faults: list[str] = []
+    while (now_s := time.monotonic()) - start_s < _START_TIMEOUT_S:
+        exited, exit_status = os.waitpid(pid, os.WNOHANG)
+        if exited and exit_status:
+            raise BenthicError(f"the supervisor failed. See {wiring.run_dir}/{_ERROR_LOG_NAME}.")
+        if exited:
+            return read_status(wiring)
+        if answer := _maybe_ask(wiring, supervisor.STATUS_REQUEST):
+            if all(answer["health"][name] == "ok" for name in essential):
+                return answer
+            problems = status.problems(answer)
+            faults = [f"{name}: {problems[name]}" for name in essential if name in problems]
+        if not faults:
+            healthy_s = now_s
+        elif now_s - healthy_s > _FAULT_PATIENCE_S:
+            break
+        time.sleep(_POLL_S)
+    stop_mission(wiring)
+    causes = "".join(f"\n  {fault}" for fault in faults or ["the devices took too long to start"])
+    raise BenthicError(f"the mission did not start. Mend this, then run `check`:{causes}")
+
+
+def stop_mission(wiring: Wiring) -> bool:
+    """Stop the mission and wait until its log is closed. False if none was running."""
+    if _maybe_ask(wiring, supervisor.STOP_REQUEST) is None:
+        return False
+    deadline_s = time.monotonic() + 2 * _ANSWER_TIMEOUT_S
+    while time.monotonic() < deadline_s:
+        if lock := _maybe_lock(wiring):
+            lock.close()
+            return True
+        time.sleep(_POLL_S)
+    raise BenthicError("the mission was told to stop, but has not. Cycle power.")

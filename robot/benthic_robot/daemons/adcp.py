@@ -1,0 +1,40 @@
+"""Logs the ADCP's lines as they come."""
+
+from contextlib import closing
+
+from benthic_robot.board.interface import DeviceError, Task
+from benthic_robot.daemons.base import Daemon
+from benthic_robot.drivers.adcp import Adcp
+from benthic_robot.rings import RingWriter
+from benthic_shared.argonaut import Sample, parse_line
+from benthic_shared.records import ADCP
+
+_PERIOD_S = 0.25
+_START_UP_S = 15.0
+
+
+class AdcpDaemon(Daemon):
+    name = "adcp"
+
+    def serve(self) -> Task[None]:
+        wiring, profile = self.context.wiring.adcp, self.context.mission.profile
+        assert wiring is not None
+        lines = RingWriter(self.context.bus.ring(ADCP))
+        patience_s = 2 * profile.average_s + _START_UP_S
+        with closing(Adcp(self.context.board, wiring)) as adcp:
+            yield from adcp.configure(profile)
+            adcp.start()
+            last_sample_s = self.clock.now_s()
+            sampling = False
+            damaged = 0
+            while self.clock.now_s() - last_sample_s < patience_s:
+                yield self.next_tick_s(_PERIOD_S)
+                for line in adcp.collect():
+                    lines.write(self.clock.now_s(), line.encode("latin-1"))
+                    parsed = parse_line(line)
+                    damaged += sampling and parsed is None
+                    if isinstance(parsed, Sample):
+                        last_sample_s, sampling = self.clock.now_s(), True
+                        self.report_ok()
+                self.report_noise(damaged, "lines that are not samples")
+        raise DeviceError(f"no sample for {patience_s:.0f} s; check its power and cable")

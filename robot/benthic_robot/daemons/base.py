@@ -1,0 +1,103 @@
+"""What every daemon shares: stepping, health, events, and reconnecting with back-off."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+
+from benthic_robot.board.interface import Board, DeviceError, Task, describe
+from benthic_robot.bus import Bus, Condition
+from benthic_robot.rings import RingWriter
+from benthic_shared.mission import Mission
+from benthic_shared.records import Level
+from benthic_shared.wiring import Wiring
+
+HEARTBEAT_S = 1.0
+_FIRST_RETRY_S = 0.5
+_LONGEST_RETRY_S = 8.0
+_NOISE_REPORT_S = 60.0
+
+
+@dataclass(frozen=True)
+class Context:
+    board: Board
+    bus: Bus
+    wiring: Wiring
+    mission: Mission
+    run: Path
+
+
+class Daemon(ABC):
+    name: str
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.clock = context.board.clock
+        self._events = RingWriter(context.bus.events(self.name))
+        self._health = RingWriter(context.bus.health(self.name))
+        self._condition = Condition.STARTING
+        self._detail = ""
+        self._retry_s = _FIRST_RETRY_S
+        self._resume_s = 0.0
+        self._next_heartbeat_s = 0.0
+        self._next_noise_report_s = 0.0
+        self._reported_noise = 0
+        self._task = self._keep_serving()
+
+    @abstractmethod
+    def serve(self) -> Task[None]:
+        """Open the device and work until it fails, closing it on the way out."""
+
+    def step(self) -> float:
+        """Do what is due, without waiting. Returns when to call again, within a second."""
+        now_s = self.clock.now_s()
+        if now_s >= self._resume_s:
+            self._resume_s = next(self._task)
+        if now_s >= self._next_heartbeat_s:
+            self._beat()
+        return min(self._resume_s, now_s + HEARTBEAT_S)
+
+    def close(self) -> None:
+        self._task.close()
+
+    def log_event(self, level: Level, text: str) -> None:
+        self._events.write(self.clock.now_s(), level, self.name.encode(), text.encode())
+
+    def report_ok(self) -> None:
+        if self._condition is not Condition.OK:
+            if self._condition is Condition.FAULT:
+                self.log_event(Level.INFO, "recovered")
+            self._condition, self._detail, self._retry_s = Condition.OK, "", _FIRST_RETRY_S
+            self._beat()
+
+    def report_fault(self, text: str) -> None:
+        """A fault is logged once, however long it lasts."""
+        if text != self._detail:
+            self.log_event(Level.FAULT, text)
+            self._condition, self._detail = Condition.FAULT, text
+            self._beat()
+
+    def report_noise(self, total: int, what: str) -> None:
+        """Log a driver's running count of damage, at most once a minute."""
+        if total > self._reported_noise and self.clock.now_s() >= self._next_noise_report_s:
+            self.log_event(Level.WARNING, f"{total - self._reported_noise} {what}")
+            self._reported_noise = total
+            self._next_noise_report_s = self.clock.now_s() + _NOISE_REPORT_S
+
+    def next_tick_s(self, period_s: float) -> float:
+        """The next multiple of the period, so that lateness never adds up."""
+        return (int(self.clock.now_s() / period_s + 0.25) + 1) * period_s
+
+    def _beat(self) -> None:
+        now_s = self.clock.now_s()
+        self._health.write(now_s, self._condition, self._detail.encode())
+        self._next_heartbeat_s = now_s + HEARTBEAT_S / 2
+
+    def _keep_serving(self) -> Task[None]:
+        while True:
+            self._reported_noise = 0
+            try:
+                yield from self.serve()
+            except (DeviceError, OSError) as error:
+                self.report_fault(describe(error))
+            yield self.clock.now_s() + self._retry_s
+            self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)

@@ -1,0 +1,39 @@
+"""Takes a picture after each hop."""
+
+from benthic_robot.board.interface import DeviceError, Task
+from benthic_robot.daemons.base import Daemon
+from benthic_robot.drivers.camera import take_picture
+from benthic_robot.rings import RingReader, RingWriter
+from benthic_robot.storage import free_mb, next_number
+from benthic_shared.files import write_atomically
+from benthic_shared.logformat import image_name
+from benthic_shared.records import IMAGE, PATROL, Phase
+
+_PERIOD_S = 0.25
+
+
+class CameraDaemon(Daemon):
+    name = "camera"
+
+    def serve(self) -> Task[None]:
+        context = self.context
+        assert context.wiring.camera is not None
+        folder = (context.run / image_name(0)).parent
+        folder.mkdir(exist_ok=True)
+        number = next_number(folder, r"(\d+)\.jpg")
+        images = RingWriter(context.bus.ring(IMAGE))
+        patrol = RingReader(context.bus.ring(PATROL), context.bus.ring(PATROL).newest()[0])
+        pictured_hop = None
+        while True:
+            yield self.next_tick_s(_PERIOD_S)
+            rests = [state.hops for state in patrol.read() if state.phase == Phase.DWELL]
+            if not rests or rests[-1] == pictured_hop:
+                continue
+            pictured_hop = rests[-1]
+            if free_mb(folder) < context.wiring.min_free_mb:
+                raise DeviceError("the card is nearly full, so no more pictures; pull the logs")
+            picture = yield from take_picture(context.board, context.wiring.camera)
+            write_atomically(context.run / image_name(number), picture.jpeg)
+            images.write(picture.time_s, number)
+            number += 1
+            self.report_ok()

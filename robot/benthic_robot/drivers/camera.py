@@ -1,0 +1,53 @@
+"""Takes one JPEG from a V4L2 camera. It is open only for that, to save power."""
+
+from contextlib import closing
+from typing import NamedTuple
+
+from benthic_robot.board.interface import Board, Clock, DeviceError, Task, VideoDevice
+from benthic_robot.protocols import v4l2
+from benthic_shared.wiring import CameraWiring
+
+_POLL_S = 0.05
+_FRAME_TIMEOUT_S = 5.0
+_SPARE_FRAMES = 5
+
+
+class Picture(NamedTuple):
+    time_s: float
+    width_px: int
+    height_px: int
+    jpeg: bytes
+
+
+def take_picture(board: Board, wiring: CameraWiring) -> Task[Picture]:
+    # Closing the device stops the stream and frees its buffers.
+    with closing(board.open_video(wiring.device)) as video:
+        granted = video.ioctl(v4l2.S_FMT, v4l2.encode_format(wiring.width_px, wiring.height_px))
+        width_px, height_px, pixel_format = v4l2.decode_format(granted)
+        if pixel_format != v4l2.MJPEG:
+            raise DeviceError(f"{wiring.device} cannot give MJPEG; use a camera that can")
+        count = v4l2.decode_buffer_count(video.ioctl(v4l2.REQBUFS, v4l2.encode_buffer_request(2)))
+        offsets = []
+        for number in range(count):
+            request = v4l2.encode_buffer(number)
+            offsets.append(v4l2.decode_buffer(video.ioctl(v4l2.QUERYBUF, request)).offset)
+            video.ioctl(v4l2.QBUF, request)
+        video.ioctl(v4l2.STREAMON, v4l2.CAPTURE_TYPE)
+        # The first frames are thrown away while the exposure settles.
+        for frame in range(wiring.warm_up_frames + _SPARE_FRAMES):
+            buffer = yield from _next_frame(video, board.clock)
+            if frame >= wiring.warm_up_frames and buffer.used_bytes and not buffer.damaged:
+                jpeg = video.read_buffer(offsets[buffer.number], buffer.used_bytes)
+                if jpeg.startswith(b"\xff\xd8"):
+                    return Picture(board.clock.now_s(), width_px, height_px, jpeg)
+            video.ioctl(v4l2.QBUF, v4l2.encode_buffer(buffer.number))
+    raise DeviceError("every frame was damaged; check the USB cable")
+
+
+def _next_frame(video: VideoDevice, clock: Clock) -> Task[v4l2.Buffer]:
+    for _ in range(round(_FRAME_TIMEOUT_S / _POLL_S)):
+        try:
+            return v4l2.decode_buffer(video.ioctl(v4l2.DQBUF, v4l2.encode_buffer(0)))
+        except BlockingIOError:
+            yield clock.now_s() + _POLL_S
+    raise DeviceError("no frame came; check the USB cable and its power")

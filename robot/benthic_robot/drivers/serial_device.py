@@ -1,0 +1,36 @@
+"""What the serial drivers have in common."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from benthic_robot.board.interface import Board, SerialLine, Task
+
+T = TypeVar("T")
+_POLL_S = 0.025
+
+
+class SerialDevice:
+    def __init__(self, board: Board, line: SerialLine) -> None:
+        self._clock = board.clock
+        self._line = line
+        self._port = board.open_serial(line)
+
+    def close(self) -> None:
+        self._port.close()
+
+    def _pause(self, duration_s: float) -> Task[None]:
+        yield self._clock.now_s() + duration_s
+
+    def _await(self, maybe_parse: Callable[[bytes], T], timeout_s: float) -> Task[T | None]:
+        """Wait until all that has arrived parses as something true; None if it never does."""
+        received = b""
+        # Counting polls, not time, leaves a stalled host its full share of chances.
+        for _ in range(max(1, round(timeout_s / _POLL_S))):
+            yield from self._pause(_POLL_S)
+            received += self._port.read()
+            if result := maybe_parse(received):
+                return result
+        return None
+
+    def _silence(self) -> str:
+        return f"no answer on {self._line.device}; check power, cable and baud rate"

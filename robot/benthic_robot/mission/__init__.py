@@ -1,0 +1,1 @@
+"""Pure logic, with no I/O: the patrol, hop shapes and marker detection."""

@@ -1,0 +1,213 @@
+"""The patrol: left end, free space, right end. docs/robot.md describes the rules."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+from benthic_robot.mission.hop import nominal_speed_m_s, pulse_command
+from benthic_robot.mission.markers import MarkerDetector
+from benthic_shared.mission import Mission
+from benthic_shared.records import Level, Phase, Place
+
+LEFT, RIGHT = -1, 1
+UNKNOWN_MARKER = -1
+
+_ENDS = (Place.LEFT_END, Place.RIGHT_END)
+_HOMING_DWELL_S = 1.0
+# One hop each way is sure to leave whatever marker the robot started on.
+_PROBE_HOPS = 2
+# Shares of the distance to the next marker, by nominal thrust. That overstates the real
+# distance severalfold on a sagging rail, hence the wide margins.
+_SAME_MARKER_WITHIN = 0.3
+_LOST_BEYOND = 10.0
+_TRIES_TO_LEAVE = 3
+
+
+class Progress(NamedTuple):
+    place: Place
+    phase: Phase
+    direction: int
+    marker: int  # the last one reached, counted from the left
+    traversals: int
+    hops: int
+
+
+class Patrol:
+    """Feed it field readings with `sense`, and ask it for thrust with `decide`."""
+
+    def __init__(
+        self, mission: Mission, threshold_counts: float, traversals: int = 0, hops: int = 0
+    ) -> None:
+        self._mission = mission
+        self._detector = MarkerDetector(threshold_counts)
+        self._last_marker = len(mission.rail.markers_m) - 1
+        self._place = Place.HOMING
+        self._phase = Phase.WAIT
+        self._phase_start_s = 0.0
+        self._direction = RIGHT
+        self._marker = UNKNOWN_MARKER
+        self._traversals = traversals
+        self._hops = hops
+        self._probes_left = _PROBE_HOPS
+        self._time_s = 0.0
+        self._command = 0
+        self._since_marker_m = 0.0
+        self._cleared_marker = False  # at any time during this hop
+        self._failed_departures = 0
+        self.events: list[tuple[Level, str]] = []
+
+    @property
+    def progress(self) -> Progress:
+        return Progress(
+            self._place, self._phase, self._direction, self._marker, self._traversals, self._hops
+        )
+
+    @property
+    def moving(self) -> bool:
+        return self._phase in (Phase.HOP, Phase.COAST)
+
+    @property
+    def ended(self) -> bool:
+        return self._place in (Place.PARKED, Place.FINISHED)
+
+    def sense(self, time_s: float, field: float) -> None:
+        was_on_marker = self._detector.on_marker
+        self._detector.update(time_s, field)
+        if not self._detector.on_marker:
+            self._cleared_marker = True
+            return
+        if not was_on_marker and not self.ended:
+            self._enter_marker(time_s)
+        self._since_marker_m = 0.0
+
+    def hold(self, now_s: float) -> None:
+        """Drop thrust because something needed is missing. `decide` resumes with a new hop."""
+        self._command = 0
+        if self.moving:
+            self._begin(Phase.WAIT, now_s)
+
+    def decide(self, now_s: float) -> int:
+        """The thrust command. The brake belongs on whenever the patrol is not `moving`."""
+        if self._command:
+            speed_m_s = nominal_speed_m_s(self._mission.vehicle, self._command)
+            self._since_marker_m += abs(speed_m_s) * (now_s - self._time_s)
+        self._time_s = now_s
+        if not self.ended and self._detector.background is not None:
+            self._advance_phase(now_s)
+        self._command = 0
+        if self._phase is Phase.HOP:
+            size = pulse_command(self._mission.hop, now_s - self._phase_start_s)
+            self._command = self._direction * size
+        return self._command
+
+    def _begin(self, phase: Phase, now_s: float) -> None:
+        self._phase, self._phase_start_s = phase, now_s
+
+    def _advance_phase(self, now_s: float) -> None:
+        elapsed_s = now_s - self._phase_start_s
+        if self._phase is Phase.HOP:
+            if elapsed_s >= self._mission.hop.duration_s:
+                self._begin(Phase.COAST, now_s)
+        elif self._phase is Phase.COAST:
+            if elapsed_s >= self._mission.hop.coast_s:
+                self._begin(Phase.DWELL, now_s)
+                self._end_hop()
+        elif self._phase is Phase.WAIT or elapsed_s >= self._dwell_s():
+            self._start_hop(now_s)
+
+    def _dwell_s(self) -> float:
+        sampling = self._mission.sampling
+        if self._place is Place.HOMING:
+            return _HOMING_DWELL_S
+        if self._place in _ENDS and sampling.end_dwell_s is not None:
+            return sampling.end_dwell_s
+        return sampling.dwell_s
+
+    def _start_hop(self, now_s: float) -> None:
+        limit = self._mission.sampling.traversals
+        if limit is not None and self._traversals >= limit:
+            self._end(Place.FINISHED, Level.INFO, f"finished after {limit} traversals")
+            return
+        if self._place in _ENDS:
+            self._direction = RIGHT if self._place is Place.LEFT_END else LEFT
+            self._place = Place.FREE_SPACE
+        self._hops += 1
+        self._cleared_marker = False
+        self._begin(Phase.HOP, now_s)
+
+    def _end_hop(self) -> None:
+        if self._probes_left:
+            self._end_probe()
+        elif not self._cleared_marker:
+            self._stuck_on_marker()
+        elif self._since_marker_m > _LOST_BEYOND * self._gap_ahead_m():
+            advice = "check for a jam, a lost magnet, or a marker threshold set too high"
+            self._end(Place.PARKED, Level.FAULT, f"parked: no marker where one was due; {advice}")
+        else:
+            self._failed_departures = 0
+
+    def _end_probe(self) -> None:
+        # Until now "on a marker" is certain, and "clear of one" is not.
+        reached_marker = self._direction == LEFT and self._detector.on_marker
+        self._detector.offer_background()
+        self._probes_left -= 1
+        self._direction = LEFT
+        if not self._probes_left:
+            self._detector.settle()
+            if reached_marker and self._cleared_marker and self._last_marker == 1:
+                self._reach_end(counts=False)
+
+    def _gap_ahead_m(self) -> float:
+        markers_m = self._mission.rail.markers_m
+        ahead = self._marker + self._direction
+        if self._marker == UNKNOWN_MARKER or not 0 <= ahead <= self._last_marker:
+            return max(right - left for left, right in pairwise(markers_m))
+        return abs(markers_m[ahead] - markers_m[self._marker])
+
+    def _enter_marker(self, time_s: float) -> None:
+        if self._place is Place.HOMING:
+            # Any marker may be an end. With only two, one met going left must be the left end.
+            self._cut_thrust(time_s)
+            if self._last_marker == 1 and not self._probes_left and self._since_marker_m > 0:
+                self._reach_end(counts=False)
+        elif self._place is Place.FREE_SPACE:
+            if self._since_marker_m < _SAME_MARKER_WITHIN * self._gap_ahead_m():
+                return  # it has rolled or bounced back on to the marker that it just left
+            self._marker += self._direction
+            if self._marker in (0, self._last_marker):
+                self._cut_thrust(time_s)
+                self._reach_end(counts=True)
+            else:
+                self.events.append((Level.INFO, f"passed marker {self._marker}"))
+
+    def _cut_thrust(self, time_s: float) -> None:
+        if self._phase is Phase.HOP:
+            self._begin(Phase.COAST, time_s)
+
+    def _stuck_on_marker(self) -> None:
+        """A whole hop has not moved the robot off a marker, which is how an end stop shows."""
+        if self._place is Place.HOMING:
+            self._reach_end(counts=False)
+        elif self._marker != (0 if self._direction == RIGHT else self._last_marker):
+            self.events.append((Level.WARNING, "met the end stop early: a marker was missed"))
+            self._reach_end(counts=True)
+        else:
+            self._failed_departures += 1
+            if self._failed_departures >= 2 * _TRIES_TO_LEAVE:
+                advice = "check for a jam, a stuck brake, or too weak a hop"
+                self._end(Place.PARKED, Level.FAULT, f"parked: cannot leave a marker; {advice}")
+            elif self._failed_departures == _TRIES_TO_LEAVE:
+                self.events.append((Level.WARNING, "cannot leave this end; trying the other way"))
+                self._reach_end(counts=False)
+
+    def _reach_end(self, counts: bool) -> None:
+        at_right = self._direction == RIGHT
+        self._place = Place.RIGHT_END if at_right else Place.LEFT_END
+        self._marker = self._last_marker if at_right else 0
+        self._traversals += counts
+        self._cleared_marker = True
+        done = f", traversal {self._traversals} done" if counts else ""
+        self.events.append((Level.INFO, f"reached the {'right' if at_right else 'left'} end{done}"))
+
+    def _end(self, place: Place, level: Level, text: str) -> None:
+        self._place, self._phase = place, Phase.WAIT
+        self.events.append((level, text))

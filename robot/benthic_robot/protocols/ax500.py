@@ -1,0 +1,123 @@
+"""Roboteq AX500, after its user's manual, version 1.9b."""
+
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+from benthic_robot.protocols.lines import LineSplitter
+
+RESET = "%rrrrrr"
+QUERY_VOLTS = "?E"
+QUERY_AMPS = "?A"
+QUERY_THERMISTORS = "?M"
+QUERY_FAULTS = "^89"
+
+INPUT_MODE = 0x00
+SERIAL_WITH_WATCHDOG = 0x02
+MOTOR_MODE = 0x01
+RAMP = 0x03
+COMMAND_CURVES = (0x07, 0x08)
+
+_FAULT_NAMES = {
+    0: "overvoltage",
+    1: "overheating",
+    2: "undervoltage",
+    3: "output forced off",
+    5: "short circuit",
+    6: "encoder fault",
+    7: "emergency stop",
+}
+# Counts from -40 to 150 degrees Celsius, in steps of 5.
+_THERMISTOR_COUNTS = (
+    *(248, 246, 243, 240, 235, 230, 224, 217, 208, 199, 188, 177, 165),
+    *(153, 140, 128, 116, 104, 93, 83, 74, 65, 58, 51, 45, 40),
+    *(35, 31, 27, 24, 21, 19, 17, 15, 13, 12, 11, 9, 8),
+)
+
+# Anchored at the end only: noise has no CR of its own, so it lands in front of an echo.
+_ECHO = re.compile(r"(![AaBb][0-9A-F]{1,2}|![Cc]|\?[AEIMV]|\^[0-9A-F]{2}(?: [0-9A-F]{2})?)\Z")
+_VALUE = re.compile(r"[0-9A-Fa-f]{2}")
+
+
+class Reply(NamedTuple):
+    command: str  # as echoed
+    accepted: bool
+    values: tuple[int, ...] = ()
+
+
+def drive(channel: int, command: int) -> str:
+    """Upper case is forward, lower case reverse."""
+    if not -127 <= command <= 127:
+        raise ValueError(f"command {command} is outside -127 to 127")
+    letter = "AB"[channel - 1]
+    return f"!{letter if command >= 0 else letter.lower()}{abs(command):02X}"
+
+
+def accessory(energised: bool) -> str:
+    return "!C" if energised else "!c"
+
+
+def read_parameter(address: int) -> str:
+    return f"^{address:02X}"
+
+
+def write_parameter(address: int, value: int) -> str:
+    return f"^{address:02X} {value:02X}"
+
+
+def encode(*commands: str) -> bytes:
+    return "".join(f"{command}\r" for command in commands).encode()
+
+
+def fault_names(bits: int) -> list[str]:
+    return [name for bit, name in _FAULT_NAMES.items() if bits >> bit & 1]
+
+
+def temperature_c(counts: int) -> float:
+    counts = min(counts, _THERMISTOR_COUNTS[0])
+    for index, (cold, hot) in enumerate(pairwise(_THERMISTOR_COUNTS)):
+        if counts >= hot:
+            return -40 + 5 * (index + (cold - counts) / (cold - hot))
+    return 150.0
+
+
+def _value_count(command: str) -> int:
+    if command[0] == "?":
+        return 3 if command == "?I" else 2
+    return 1 if command[0] == "^" and " " not in command else 0
+
+
+class ReplyDecoder:
+    """Pairs each echo with the acknowledgement or the values that follow it."""
+
+    def __init__(self) -> None:
+        self._lines = LineSplitter(b"\r", 64)
+        self._command = ""
+        self._values: tuple[int, ...] = ()
+        self.damaged_lines = 0
+
+    def feed(self, data: bytes) -> list[Reply]:
+        # The watchdog's "W" has no terminator, and is part of no reply.
+        lines = self._lines.feed(data.replace(b"W", b""))
+        return [reply for line in lines if (reply := self._maybe_reply(line))]
+
+    def _maybe_reply(self, line: str) -> Reply | None:
+        if echo := _ECHO.search(line):
+            self.damaged_lines += bool(self._command or echo.start())
+            self._command, self._values = echo[0], ()
+            return None
+        # A parameter's value may or may not be followed by "+".
+        if line in ("", "OK") or (line == "+" and not self._command):
+            return None
+        command, self._command = self._command, ""
+        wanted = _value_count(command) if command else -1
+        if command and (line == "-" or (line == "+" and wanted == 0)):
+            return Reply(command, line == "+")
+        if wanted > 0 and _VALUE.fullmatch(line):
+            self._values += (int(line, 16),)
+            if len(self._values) == wanted:
+                return Reply(command, True, self._values)
+            self._command = command
+        else:
+            self.damaged_lines += 1
+        return None

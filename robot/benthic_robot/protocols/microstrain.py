@@ -1,0 +1,84 @@
+"""MicroStrain 3DM-G and 3DM-GX1, after the 3DM-G protocol manual, revision 2.11."""
+
+import math
+import struct
+from dataclasses import dataclass
+
+# The one command that gives attitude with unfiltered acceleration on both models.
+POLL = b"\x0c"
+FIRMWARE = b"\xf0"
+STOP_STREAMING = b"\x10\x00\x00"
+
+GYRO_GAIN_ADDRESS = 130
+ACCEL_GAIN_ADDRESS = 230
+TICK_ADDRESSES = (238, 240, 242, 246)
+
+GRAVITY_M_S2 = 9.81
+_DEFAULT_TICK_S = 0.0065536
+_GX1_GAIN_DIVISOR = 32_768_000
+
+# Words between the header and the checksum; the last is the tick count, except for 0xF0.
+_REPLY_WORDS = {0x03: 10, 0x07: 2, 0x0C: 14, 0x0E: 4, 0x10: 2, 0x28: 2, 0x31: 10, 0xF0: 1}
+
+
+@dataclass(frozen=True)
+class Scale:
+    model: str
+    accel_m_s2: float  # per count
+    gyro_rad_s: float  # per count
+    tick_s: float
+
+
+def read_eeprom(address: int) -> bytes:
+    """Works on both models. The reply is a bare word, with no header and no checksum."""
+    return bytes([0x08, address])
+
+
+def read_eeprom_gx1(address: int) -> bytes:
+    return struct.pack(">BH", 0x28, address)
+
+
+def is_gx1(gyro_gain: int) -> bool:
+    """The gain is about 64 on a 3DM-G, and in the thousands on a GX1."""
+    return gyro_gain >= 1000
+
+
+def scale_3dmg(gyro_gain: int) -> Scale:
+    gyro_rad_s = 1 / (gyro_gain * 8192 * _DEFAULT_TICK_S)
+    return Scale("3DM-G", GRAVITY_M_S2 / 8192, gyro_rad_s, _DEFAULT_TICK_S)
+
+
+def scale_gx1(gyro_gain: int, accel_gain: int, tick_factors: list[int]) -> Scale:
+    return Scale(
+        "3DM-GX1",
+        GRAVITY_M_S2 * accel_gain / _GX1_GAIN_DIVISOR,
+        gyro_gain / _GX1_GAIN_DIVISOR,
+        math.prod(tick_factors) * 1e-7,
+    )
+
+
+class FrameDecoder:
+    """Finds the replies to one command. There is no sync byte, so it slides until one fits."""
+
+    def __init__(self, command: int) -> None:
+        self._command = command
+        self._frame = struct.Struct(f">x{_REPLY_WORDS[command]}hH")
+        self._buffer = b""
+        self.skipped_bytes = 0
+
+    def feed(self, data: bytes) -> list[tuple[int, ...]]:
+        """The signed words of each whole frame, without header and checksum."""
+        buffer = self._buffer + data
+        frames = []
+        start = 0
+        while len(buffer) - start >= self._frame.size:
+            if buffer[start] == self._command:
+                *words, checksum = self._frame.unpack_from(buffer, start)
+                if (self._command + sum(words)) & 0xFFFF == checksum:
+                    frames.append(tuple(words))
+                    start += self._frame.size
+                    continue
+            start += 1
+            self.skipped_bytes += 1
+        self._buffer = buffer[start:]
+        return frames

@@ -1,0 +1,119 @@
+"""What `status` says: gathered from the rings, and laid out for a small terminal."""
+
+import os
+import time
+from typing import Any
+
+from benthic_robot.bus import SOURCES, Condition
+from benthic_robot.daemons.base import Context
+from benthic_robot.processes import DaemonProcess
+from benthic_robot.rings import RingReader
+from benthic_robot.storage import free_mb
+from benthic_shared import records
+from benthic_shared.records import Level, Phase, Place, field_text
+from benthic_shared.wiring import Wiring
+
+_ALARMS_SHOWN = 3
+_HEARTBEAT_STALE_S = 3.0
+_DOING = {"wait": "waiting", "hop": "hopping {}", "coast": "coasting {}", "dwell": "dwelling"}
+
+
+def utc_text(utc_s: float) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(utc_s))
+
+
+def idle(wiring: Wiring, state: str = "stopped", reason: str = "") -> dict[str, Any]:
+    """The status when no mission is running."""
+    return {
+        "state": state,
+        "running": False,
+        "reason": reason,
+        "log_dir": wiring.log_dir,
+        "daemons": {},
+    }
+
+
+def snapshot(context: Context, processes: list[DaemonProcess], start_s: float) -> dict[str, Any]:
+    bus, clock = context.bus, context.board.clock
+    patrol = bus.ring(records.PATROL).latest()
+    power = bus.ring(records.POWER).latest()
+    field = bus.ring(records.MAGNETOMETER).latest()
+    now_s = clock.now_s()
+    return {
+        "state": Place(patrol.place).name.lower() if patrol else "starting",
+        "running": True,
+        "log_dir": context.wiring.log_dir,
+        "daemons": {process.entry.name: process.pid for process in processes if process.pid},
+        "supervisor": os.getpid(),
+        "run": context.run.name,
+        "elapsed_s": round(now_s - start_s, 1),
+        "phase": Phase(patrol.phase).name.lower() if patrol else "wait",
+        "direction": "left" if patrol and patrol.direction < 0 else "right",
+        "marker": patrol.marker if patrol and patrol.marker >= 0 else None,
+        "traversals": patrol.traversals if patrol else 0,
+        "hops": patrol.hops if patrol else 0,
+        "battery_v": round(power.battery * records.BATTERY_V_PER_COUNT, 1) if power else None,
+        "field": field.field if field else None,
+        "free_mb": round(free_mb(context.run)),
+        "health": {process.entry.name: _health(context, process, now_s) for process in processes},
+        "alarms": _alarms(context),
+    }
+
+
+def _health(context: Context, process: DaemonProcess, now_s: float) -> str:
+    """'ok', 'starting', or what is wrong."""
+    health = context.bus.health(process.entry.name).latest()
+    if process.pid is None:
+        return "died; restarting"
+    if health is None:
+        return "starting"
+    if now_s - health.time_s > _HEARTBEAT_STALE_S:
+        return f"silent for {now_s - health.time_s:.0f} s"
+    return field_text(health.text) or Condition(health.condition).name.lower()
+
+
+def _alarms(context: Context) -> list[str]:
+    events = [event for name in SOURCES for event in RingReader(context.bus.events(name)).read()]
+    alarms = sorted(event for event in events if event.level > Level.INFO)[-_ALARMS_SHOWN:]
+    offset_s = context.board.clock.utc_offset_s()
+    return [
+        f"{utc_text(event.time_s + offset_s)} {field_text(event.source)}: {field_text(event.text)}"
+        for event in alarms
+    ]
+
+
+def problems(status: dict[str, Any]) -> dict[str, str]:
+    health = status.get("health", {})
+    return {name: text for name, text in health.items() if text not in ("ok", "starting")}
+
+
+def render(status: dict[str, Any]) -> str:
+    """A few plain lines, the verdict first."""
+    state = status["state"].replace("_", " ")
+    if status["running"]:
+        lines = _running_lines(status, state)
+    else:
+        lines = [f"{state.upper()}  {status['reason'] or 'no mission is running'}"]
+        if "run" in status:
+            lines.append(f"last     {status['run']}, {status['traversals']} traversals")
+        lines.append(f"logs     {status['log_dir']}")
+    return "\n".join(lines + [f"alarm    {alarm}" for alarm in status.get("alarms", [])])
+
+
+def _running_lines(status: dict[str, Any], state: str) -> list[str]:
+    faults = problems(status)
+    verdict = "PARKED" if state == "parked" else "FAULT" if faults else "OK"
+    hours, minutes = divmod(int(status["elapsed_s"]) // 60, 60)
+    battery = "?" if status["battery_v"] is None else status["battery_v"]
+    marker = "" if status["marker"] is None else f", last marker {status['marker']}"
+    lines = [
+        f"{verdict:8} {state}, {_DOING[status['phase']].format(status['direction'])}{marker}",
+        f"done     {status['traversals']} traversals, {status['hops']} hops"
+        f" in {hours} h {minutes:02d} min",
+        f"battery  {battery} V   card {status['free_mb']} MB free   field {status['field']}",
+    ]
+    for condition in ("ok", "starting"):
+        if names := [name for name, text in status["health"].items() if text == condition]:
+            lines.append(f"{condition:8} {' '.join(names)}")
+    lines += [f"FAULT    {name}: {text}" for name, text in faults.items()]
+    return [*lines, f"log      {status['log_dir']}/{status['run']}"]

@@ -1,0 +1,72 @@
+"""The log folder on the card: runs, free space and segment files."""
+
+import json
+import os
+import re
+from dataclasses import asdict
+from pathlib import Path
+
+from benthic_robot.board.interface import Board
+from benthic_shared import __version__, logformat
+from benthic_shared.files import sync_path
+from benthic_shared.mission import Mission
+from benthic_shared.records import LOGGED_STREAMS
+from benthic_shared.wiring import Wiring
+
+
+def free_mb(folder: Path) -> float:
+    stats = os.statvfs(folder)
+    return stats.f_bavail * stats.f_frsize / 1e6
+
+
+def next_number(folder: Path, pattern: str) -> int:
+    """One more than the highest number that `pattern` captures from the names in `folder`."""
+    matches = (re.fullmatch(pattern, path.name) for path in folder.iterdir())
+    return 1 + max((int(match[1]) for match in matches if match), default=0)
+
+
+def create_run(log_dir: Path, suffix: str) -> Path:
+    """A new run's folder. The suffix keeps runs from two cards apart on the laptop."""
+    log_dir.mkdir(parents=True, exist_ok=True)
+    run = log_dir / logformat.run_name(next_number(log_dir, logformat.RUN_PATTERN), suffix)
+    run.mkdir()
+    sync_path(log_dir)
+    return run
+
+
+def segment_header(run: Path, boot_id: str, wiring: Wiring, mission: Mission) -> bytes:
+    header = {
+        "format": logformat.FORMAT_VERSION,
+        "software": __version__,
+        "run": run.name,
+        "boot_id": boot_id,
+        "streams": [
+            {"number": stream.number, "name": stream.name, "fields": stream.fields}
+            for stream in LOGGED_STREAMS
+        ],
+        "robot": asdict(wiring),
+        "mission": asdict(mission),
+    }
+    # Twice, because without it none of the blocks that follow can be read.
+    return 2 * logformat.encode_block(logformat.HEADER_STREAM, json.dumps(header).encode())
+
+
+class Segment:
+    """A new segment file. It is only ever appended to, which makes a pull safe at any time."""
+
+    def __init__(self, board: Board, run: Path) -> None:
+        self._board = board
+        path = run / logformat.segment_name(next_number(run, r"segment-(\d+)\.blog"))
+        self._file = path.open("xb", buffering=0)
+        self.size_bytes = 0
+        sync_path(run)
+
+    def append(self, data: bytes) -> None:
+        while data:
+            written = self._file.write(data)
+            self.size_bytes += written
+            data = data[written:]
+        self._board.sync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,123 @@
+"""Forks the daemons, restarts them, and answers the operator on a Unix socket."""
+
+import gc
+import json
+import os
+import select
+import signal
+import socket
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from benthic_robot import status
+from benthic_robot.board.linux import open_board
+from benthic_robot.bus import shared_bus
+from benthic_robot.daemons.base import Context
+from benthic_robot.daemons.table import fitted_daemons
+from benthic_robot.processes import DaemonProcess, StopSignal
+from benthic_robot.rings import RingReader, RingWriter
+from benthic_shared import link
+from benthic_shared.files import write_atomically
+from benthic_shared.mission import Mission
+from benthic_shared.records import PATROL, Level, Place
+from benthic_shared.wiring import Wiring
+
+SOCKET_NAME = "control.sock"
+LAST_STATUS_NAME = "last-status.json"
+STATUS_REQUEST = b"status"
+STOP_REQUEST = b"stop"
+
+_PERIOD_S = 0.25
+
+
+class Supervisor:
+    def __init__(self, wiring: Wiring, mission: Mission, run: Path, lock: BinaryIO) -> None:
+        self._run_dir = Path(wiring.run_dir)
+        self._lock = lock
+        self._context = Context(
+            open_board(wiring, sleeps=False), shared_bus(), wiring, mission, run
+        )
+        self._events = RingWriter(self._context.bus.events("supervisor"))
+        self._patrol = RingReader(self._context.bus.ring(PATROL))
+        self._server = link.listen(self._run_dir / SOCKET_NAME)
+        self._start_s = self._context.board.clock.now_s()
+        self._processes = [
+            DaemonProcess(entry, self._context, self._close_inherited)
+            for entry in fitted_daemons(wiring)
+        ]
+
+    def run(self) -> None:
+        """Returns when the mission has finished or been stopped."""
+        stop = StopSignal()
+        # Keeps the children's collectors from touching, and so copying, the shared pages.
+        gc.freeze()
+        self._remember(status.idle(self._context.wiring, "stopped", "it did not end cleanly"))
+        try:
+            self._log(Level.INFO, "mission started")
+            for process in reversed(self._processes):
+                process.start()
+            state, reason = self._supervise(stop)
+            self._log(Level.INFO, reason)
+            last = self._status()
+        finally:
+            self._stop_daemons()
+            (self._run_dir / SOCKET_NAME).unlink(missing_ok=True)
+        kept = {key: last[key] for key in ("run", "traversals", "hops", "alarms")}
+        self._remember(status.idle(self._context.wiring, state, reason) | kept)
+
+    def _supervise(self, stop: StopSignal) -> tuple[str, str]:
+        while not stop.is_set:
+            if select.select([self._server], [], [], _PERIOD_S)[0] and self._answer():
+                return "stopped", "stopped by the operator"
+            if any(record.place == Place.FINISHED for record in self._patrol.read()):
+                return "finished", "all traversals done"
+            for process in self._processes:
+                if problem := process.tend():
+                    self._log(Level.FAULT, problem)
+        return "stopped", "stopped by a signal"
+
+    def _answer(self) -> bool:
+        """Serve one request. True if it was to stop."""
+        request = b""
+        # A client that has gone, or says nothing, must not disturb the mission.
+        with suppress(OSError), self._server.accept()[0] as client:
+            client.settimeout(1.0)
+            request = client.recv(64)
+            client.send(json.dumps(self._status()).encode())
+        return request == STOP_REQUEST
+
+    def _status(self) -> dict[str, Any]:
+        return status.snapshot(self._context, self._processes, self._start_s)
+
+    def _stop_daemons(self) -> None:
+        *others, logger = self._processes
+        for group in (others, [logger]):
+            for process in group:
+                process.signal(signal.SIGTERM)
+            for process in group:
+                process.wait()
+
+    def _close_inherited(self) -> None:
+        """In a child: without this, one that outlived the supervisor would block the next start."""
+        socket.close(self._server.detach())
+        self._lock.close()
+        self._context.board.clock.close()
+
+    def _log(self, level: Level, text: str) -> None:
+        now_s = self._context.board.clock.now_s()
+        self._events.write(now_s, level, b"supervisor", text.encode())
+
+    def _remember(self, last: dict[str, Any]) -> None:
+        write_atomically(self._run_dir / LAST_STATUS_NAME, json.dumps(last))
+
+
+def detach(error_log: Path) -> None:
+    """Leave the terminal, so that the mission outlives the SSH link."""
+    os.setsid()
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    os.chdir("/")
+    with Path(os.devnull).open("rb") as nothing, error_log.open("wb") as log:
+        os.dup2(nothing.fileno(), 0)
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
