@@ -1,0 +1,84 @@
+"""The two ways in which the served world keeps time. Both count from the world's start."""
+
+import os
+import socket
+import struct
+import time
+
+from benthic_shared import link
+
+_POLL_S = 0.004
+_IDLE_STEP_S = 0.1
+# A frozen client holds the world up for this long at most.
+_PATIENCE_S = 10.0
+
+
+class RealTime:
+    """The host's boot clock, which the robot reads for itself."""
+
+    def __init__(self) -> None:
+        self.start_s = time.clock_gettime(time.CLOCK_BOOTTIME)
+
+    def wait_s(self, now_s: float) -> float:
+        return _POLL_S
+
+    def next_time_s(self, now_s: float) -> float:
+        return time.clock_gettime(time.CLOCK_BOOTTIME) - self.start_s
+
+
+class ServedTime:
+    """A clock that moves only while all its holders sleep, and at most `speed` times real time."""
+
+    start_s = 0.0
+
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
+        self._utc_offset_s = time.time()
+        self._boot_id = os.urandom(16)
+        self._awake_since: dict[socket.socket, float] = {}
+        self._asleep_until: dict[socket.socket, float] = {}
+        self._paced_s = time.monotonic()  # the real time at which the present was due
+
+    def answer(self, client: socket.socket, request: bytes, now_s: float) -> bytes | None:
+        if request[:1] == link.CLOCK_SLEEP:
+            self._awake_since.pop(client, None)
+            self._asleep_until[client] = max(now_s, struct.unpack("<d", request[1:])[0])
+            return None
+        if request == link.CLOCK_HOLD:
+            self._awake_since[client] = time.monotonic()
+        return self.reading(now_s)
+
+    def reading(self, now_s: float) -> bytes:
+        return link.CLOCK_READING.pack(now_s, self._utc_offset_s, self._boot_id)
+
+    def forget(self, client: socket.socket) -> None:
+        self._awake_since.pop(client, None)
+        self._asleep_until.pop(client, None)
+
+    def wait_s(self, now_s: float) -> float:
+        """How long to wait for requests before time may move."""
+        real_s = time.monotonic()
+        if any(real_s - since_s < _PATIENCE_S for since_s in self._awake_since.values()):
+            return _IDLE_STEP_S
+        return max(0.0, self._due_s(now_s) - real_s)
+
+    def next_time_s(self, now_s: float) -> float:
+        if self.wait_s(now_s):
+            return now_s
+        # A short delay is made up for; a long one is not, so there is no burst after a stall.
+        self._paced_s = max(self._due_s(now_s), time.monotonic() - _IDLE_STEP_S)
+        return self._target_s(now_s)
+
+    def wake(self, now_s: float) -> list[socket.socket]:
+        """The sleepers whose time has come. Each is owed a reading."""
+        due = [client for client, until_s in self._asleep_until.items() if until_s <= now_s]
+        for client in due:
+            del self._asleep_until[client]
+            self._awake_since[client] = time.monotonic()
+        return due
+
+    def _target_s(self, now_s: float) -> float:
+        return min([now_s + _IDLE_STEP_S, *self._asleep_until.values()])
+
+    def _due_s(self, now_s: float) -> float:
+        return self._paced_s + (self._target_s(now_s) - now_s) / self._speed

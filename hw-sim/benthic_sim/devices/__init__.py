@@ -1,0 +1,1 @@
+"""Fake devices, written from the manuals and never from the robot's protocols."""

@@ -1,0 +1,160 @@
+"""A SonTek Argonaut-XR looking up, with X along the rail. Only its ASCII output is modelled."""
+
+import calendar
+import math
+import time
+from contextlib import suppress
+
+from benthic_sim.devices.serial_fake import SerialFake
+from benthic_sim.physics.world import World
+
+HEIGHT_M = 0.5
+_BANNER = b"\r\nArgonaut-XR\r\nSonTek/YSI, Inc.\r\n\r\n>"
+_START_UP_S = 3.0
+_SLEEP_AFTER_S = 300.0
+_NOISE_COUNTS = 40
+_LOST_SAMPLE_SHARE = 0.005
+_SIDE_LOBE_SHARE = math.cos(math.radians(25))
+_CHOICES = {
+    "outformat": ("binary", "ascii"),
+    "dataformat": ("long",),
+    "outmode": ("auto",),
+    "coordsystem": ("enu", "xyz"),
+    "profilingmode": ("no", "yes"),
+}
+_RANGES = {
+    "avginterval": (10, 3600),
+    "sampleinterval": (10, 43_200),
+    "ncells": (1, 10),
+    "cellsize": (0.2, 5),
+    "blankdistance": (0.1, 10),
+}
+
+
+class FakeAdcp(SerialFake):
+    baud = 9600
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self._random = world.random_for("adcp")
+        self._choices = {name: options[0] for name, options in _CHOICES.items()}
+        self._numbers = {name: float(low) for name, (low, _) in _RANGES.items()}
+        self._clock_offset_s = 315_532_800.0  # 1980, until it is set
+        self._mode = "asleep"
+        self._line = ""
+        self._heard_s = 0.0
+        self._sample_start_s = 0.0
+        self._pings: list[list[tuple[float, float]]] = []
+
+    def receive_break(self, duration_s: float, now_s: float) -> None:
+        if duration_s >= 0.3:
+            self._wake(now_s)
+
+    def receive(self, data: bytes, now_s: float) -> None:
+        for character in data.decode("latin-1"):
+            self._line = self._line[-80:] + character
+            if self._mode != "command":
+                if self._line.endswith("+++"):
+                    self._wake(now_s)
+                continue
+            self._heard_s = now_s
+            self._send(character.encode("latin-1"), now_s)
+            if character == "\r":
+                words, self._line = self._line.lower().split(), ""
+                self._send(b"\n" + self._execute(words, now_s), now_s + 0.02)
+
+    def tick(self, now_s: float) -> None:
+        if self._mode == "command" and now_s - self._heard_s > _SLEEP_AFTER_S:
+            self._mode = "asleep"
+        # One ping a second, in the middle of that second.
+        if self._mode != "sampling" or now_s < self._sample_start_s + len(self._pings) + 0.5:
+            return
+        average_s = self._numbers["avginterval"]
+        if len(self._pings) < average_s:
+            self._pings.append([self._relative_flow_m_s(range_m) for range_m in self._ranges_m()])
+        if len(self._pings) >= average_s:
+            self._send(self._sample(), self._sample_start_s + average_s)
+            self._sample_start_s += max(average_s, self._numbers["sampleinterval"])
+            self._pings = []
+
+    def _wake(self, now_s: float) -> None:
+        self._mode, self._line, self._heard_s = "command", "", now_s
+        self._send(_BANNER, now_s + 0.3)
+
+    def _execute(self, words: list[str], now_s: float) -> bytes:
+        if not words:
+            return b">"
+        if words == ["start"]:
+            self._mode, self._sample_start_s, self._pings = "sampling", now_s + _START_UP_S, []
+            return b"\nOK\r\n"
+        with suppress(ValueError):
+            keyword, value = words
+            self._set(keyword, value, now_s)
+            return b"\nOK\r\n>"
+        return b"ERROR: command or value not recognised\r\n>"
+
+    def _set(self, keyword: str, value: str, now_s: float) -> None:
+        if value in _CHOICES.get(keyword, ()):
+            self._choices[keyword] = value
+        elif keyword in _RANGES and _RANGES[keyword][0] <= float(value) <= _RANGES[keyword][1]:
+            self._numbers[keyword] = float(value)
+        elif keyword in ("date", "time"):
+            shown = time.gmtime(now_s + self._clock_offset_s)
+            date = value if keyword == "date" else time.strftime("%Y/%m/%d", shown)
+            clock = value if keyword == "time" else time.strftime("%H:%M:%S", shown)
+            wanted = time.strptime(f"{date} {clock}", "%Y/%m/%d %H:%M:%S")
+            self._clock_offset_s = calendar.timegm(wanted) - now_s
+        else:
+            raise ValueError(keyword)
+
+    def _ranges_m(self) -> list[float]:
+        blank_m, size_m = self._numbers["blankdistance"], self._numbers["cellsize"]
+        return [blank_m + (n + 0.5) * size_m for n in range(int(self._numbers["ncells"]))]
+
+    def _relative_flow_m_s(self, range_m: float) -> tuple[float, float]:
+        world = self.world
+        along, across = world.water.velocity_m_s(world.position_m, HEIGHT_M + range_m, world.time_s)
+        x_m_s, y_m_s = along - world.velocity_m_s, across
+        if self._choices["coordsystem"] == "xyz":
+            return x_m_s, y_m_s
+        bearing_rad = math.radians(world.site.bearing_deg)
+        sin, cos = math.sin(bearing_rad), math.cos(bearing_rad)
+        return x_m_s * sin - y_m_s * cos, x_m_s * cos + y_m_s * sin
+
+    def _cell(self, index: int, range_m: float) -> list[int]:
+        """Three velocities and their errors in mm/s, and three amplitudes."""
+        gauss, size_m = self._random.gauss, self._numbers["cellsize"]
+        error_m_s = 0.025 / math.sqrt(len(self._pings) * size_m)
+        flow_m_s = [sum(ping[index][n] for ping in self._pings) / len(self._pings) for n in (0, 1)]
+        amplitude = 150 - 45 * math.log10(range_m)
+        if range_m + size_m / 2 > _SIDE_LOBE_SHARE * (self.world.site.depth_m - HEIGHT_M):
+            # The still surface's echo is loud, and drags the reading towards zero.
+            flow_m_s, amplitude = [0.3 * value for value in flow_m_s], amplitude + 50
+        errors_m_s = (error_m_s, error_m_s, error_m_s / 3)
+        readings = [gauss(mean, sd) for mean, sd in zip((*flow_m_s, 0), errors_m_s, strict=True)]
+        amplitudes = [round(gauss(amplitude, 2)) for _ in range(3)]
+        return [round(1000 * value) for value in (*readings, *errors_m_s)] + amplitudes
+
+    def _sample(self) -> bytes:
+        if self._choices["outformat"] != "ascii":
+            return self._random.randbytes(38)
+        world = self.world
+        cells = [self._cell(index, range_m) for index, range_m in enumerate(self._ranges_m())]
+        if self._random.random() < _LOST_SAMPLE_SHARE:
+            cells = [[0, 0, 0, 255, 255, 255, 0, 0, 0] for _ in cells]
+        header = [
+            *time.gmtime(self._sample_start_s + self._clock_offset_s)[:6],
+            *(round(sum(column) / len(cells)) for column in zip(*cells, strict=True)),
+            100,
+            round(10 * self._random.gauss(world.site.bearing_deg, 4)),
+            round(10 * math.degrees(world.pitch_rad)),
+            *(0, 1, 1, 0),
+            round(100 * world.water.temperature_c(world.position_m, world.time_s)),
+            round(self._random.gauss((world.site.depth_m - HEIGHT_M + 1.266) / 0.000205, 10)),
+            *(15, 60, 5, round(10 * self._ranges_m()[-1])),
+            *[_NOISE_COUNTS] * 3,
+        ]
+        rows = [header]
+        if self._choices["profilingmode"] == "yes":
+            rows += [[number, *cell] for number, cell in enumerate(cells, 1)]
+        return "".join("\t".join(map(str, row)) + "\r\n" for row in rows).encode()

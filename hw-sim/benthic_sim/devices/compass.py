@@ -1,0 +1,57 @@
+"""A CMPS03's registers."""
+
+import errno
+import math
+import os
+import struct
+
+from benthic_sim.physics.noise import Drift
+from benthic_sim.physics.world import World
+
+ADDRESS = 0x60
+_UPDATE_PERIODS_S = {0x10: 0.3, 0x11: 0.1, 0x12: 0.033}
+_COUNTS_PER_AMP = 6.0  # the motor's leads pass close by
+
+
+class FakeCompass:
+    def __init__(self, world: World, revision: int = 14) -> None:
+        self._world = world
+        self._revision = revision
+        self._random = world.random_for("compass")
+        self._drift = Drift(self._random, 6.0, 900.0)
+        self._period_s = 0.1 if revision >= 14 else 0.04
+        self._registers = bytearray(16)
+        self._updated_s = -1.0
+
+    def read(self, address: int, register: int, length: int) -> bytes:
+        self._acknowledge(address)
+        updated_s = self._world.time_s // self._period_s * self._period_s
+        if updated_s > self._updated_s:
+            self._measure(updated_s)
+        return bytes(self._registers[(register + n) % 16] for n in range(length))
+
+    def write(self, address: int, register: int, value: int) -> None:
+        self._acknowledge(address)
+        if 12 <= register <= 14:
+            self._registers[register] = value
+        elif register == 15 and self._revision >= 14 and self._registers[12:15] == b"\x55\x5a\xa5":
+            self._period_s = _UPDATE_PERIODS_S.get(value, self._period_s)
+
+    def _acknowledge(self, address: int) -> None:
+        if address != ADDRESS:
+            raise OSError(errno.ENXIO, os.strerror(errno.ENXIO))
+
+    def _measure(self, updated_s: float) -> None:
+        world = self._world
+        drift = self._drift.advance(updated_s - self._updated_s)
+        self._updated_s = updated_s
+        # The registers hold what was measured over the last whole period.
+        age_s = world.time_s - updated_s + self._period_s / 2
+        field = world.rail.field_counts(world.position_m - world.velocity_m_s * age_s)
+        first = round(field + drift + _COUNTS_PER_AMP * world.current_a + self._random.gauss(0, 6))
+        second = round(self._random.gauss(-60, 6))
+        bearing = math.atan2(second, first) / math.tau % 1
+        raw = (first, second) if self._revision >= 14 else (512, 498)
+        self._registers[:12] = struct.pack(
+            ">BBH4h", self._revision, int(bearing * 256), int(bearing * 3600), first, second, *raw
+        )

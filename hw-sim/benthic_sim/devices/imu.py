@@ -1,0 +1,120 @@
+"""A MicroStrain 3DM-G or 3DM-GX1, mounted with X to the right and Z down."""
+
+import math
+import struct
+
+from benthic_sim.devices.serial_fake import SerialFake
+from benthic_sim.physics.noise import Drift
+from benthic_sim.physics.world import GRAVITY_M_S2, World
+
+_TICK_S = 0.0065536
+_CYCLE_S = 3 * _TICK_S
+_ATTITUDE_TIME_S = 3.0
+_LOST_POLL_SHARE = 0.002
+_COMMAND_BYTES = {0x08: 2, 0x09: 6, 0x10: 3, 0x28: 3}
+_FIELD_COUNTS = (3000, 0, 7000)
+
+
+def _frame(header: int, words: list[int]) -> bytes:
+    words = [word & 0xFFFF for word in words]
+    return struct.pack(f">B{len(words) + 1}H", header, *words, (header + sum(words)) & 0xFFFF)
+
+
+def _digitise(value: float, step: float, counts_per_unit: float) -> int:
+    """Through the 12-bit converter, then scaled to the reply's counts."""
+    return max(-32768, min(32767, round(round(value / step) * step * counts_per_unit)))
+
+
+class FakeImu(SerialFake):
+    baud = 38_400
+
+    def __init__(self, world: World, gx1: bool = False, streaming: int = 0) -> None:
+        super().__init__(world)
+        self._gx1 = gx1
+        self._eeprom = {130: 64}
+        self._counts_per_m_s2 = 8192 / GRAVITY_M_S2
+        self._counts_per_rad_s = 64 * 8192 * _TICK_S
+        if gx1:
+            self._eeprom = {130: 8500, 230: 7000, 232: 2000, 238: 16, 240: 16, 242: 256, 246: 1}
+            self._counts_per_m_s2 = 32_768_000 / 7000 / GRAVITY_M_S2
+            self._counts_per_rad_s = 32_768_000 / 8500
+        self._streaming = streaming
+        self._inbox = b""
+        random = self._random = world.random_for("imu")
+        self._first_tick = random.randrange(65_536)
+        self._accel_gain = random.gauss(1, 0.005)
+        self._accel_offsets_m_s2 = [random.gauss(0, 0.05) for _ in range(3)]
+        self._accel_drift = Drift(random, 0.015, 300.0)
+        self._gyro_drift = Drift(random, 0.001, 100.0)
+        self._pitch_error_rad = 0.0
+        self._measured_s = 0.0
+        self._streamed_s = 0.0
+
+    def receive(self, data: bytes, now_s: float) -> None:
+        self._inbox += data
+        while self._inbox and len(self._inbox) >= (size := _COMMAND_BYTES.get(self._inbox[0], 1)):
+            command, self._inbox = self._inbox[:size], self._inbox[size:]
+            # A reply leaves at the end of the calculation cycle that is running.
+            self._send(self._reply(command, now_s), (now_s // _CYCLE_S + 1) * _CYCLE_S)
+
+    def tick(self, now_s: float) -> None:
+        while self._streaming and self._streamed_s + _CYCLE_S <= now_s:
+            self._streamed_s = max(self._streamed_s, now_s - 0.1) + _CYCLE_S
+            self._send(self._reply(bytes([self._streaming]), self._streamed_s), self._streamed_s)
+
+    def _reply(self, command: bytes, now_s: float) -> bytes:
+        code = command[0]
+        ticks = self._first_tick + 3 * int(now_s / _CYCLE_S)
+        if code in (0x03, 0x0C, 0x0E) or (code == 0x31 and self._gx1):
+            if self._random.random() < _LOST_POLL_SHARE:
+                return b""
+            return _frame(code, [*self._sample_words(code, now_s), ticks])
+        if code == 0x08:
+            return struct.pack(">H", self._eeprom.get(command[1], 0))
+        if code == 0x28 and self._gx1:
+            return _frame(code, [self._eeprom.get(int.from_bytes(command[1:], "big"), 0), ticks])
+        if code == 0x10:
+            self._streaming = command[2]
+            return _frame(code, [command[2], ticks])
+        if code in (0xF0, 0xF1):
+            return _frame(code, [(3101 if self._gx1 else 1300) if code == 0xF0 else 2001])
+        return b""
+
+    def _sample_words(self, code: int, now_s: float) -> list[int]:
+        accel, rates, pitch_rad = self._measure(now_s)
+        # The unit's Y is the world's -y, so its pitch is the opposite of the world's.
+        euler = [0, round(-pitch_rad / math.tau * 65_536), 0]
+        if code == 0x0C:
+            half_rad = -pitch_rad / 2
+            quaternion = [round(8192 * math.cos(half_rad)), 0, round(8192 * math.sin(half_rad)), 0]
+            return [*quaternion, *_FIELD_COUNTS, *accel, *rates]
+        if code == 0x0E:
+            return euler
+        return [*(euler if code == 0x31 else _FIELD_COUNTS), *accel, *rates]
+
+    def _measure(self, now_s: float) -> tuple[list[int], list[int], float]:
+        world, gauss = self.world, self._random.gauss
+        elapsed_s, self._measured_s = max(0.0, now_s - self._measured_s), now_s
+        # The propeller shakes the frame.
+        noise_m_s2 = 0.027 + 0.002 * abs(world.thrust_n)
+        # The sensors were read when the running cycle began.
+        right_m_s2, up_m_s2, rate_rad_s, pitch_rad = world.imu_truth(now_s // _CYCLE_S * _CYCLE_S)
+        offsets = self._accel_offsets_m_s2
+        right_m_s2 *= self._accel_gain
+        right_m_s2 += offsets[0] + self._accel_drift.advance(elapsed_s) + gauss(0, noise_m_s2)
+        up_m_s2 += offsets[2] + gauss(0, noise_m_s2)
+        bias_rad_s = self._gyro_drift.advance(elapsed_s)
+        rate_rad_s += bias_rad_s + gauss(0, 0.007)
+        # Its attitude filter takes any slow acceleration for gravity.
+        apparent_error_rad = math.atan2(-right_m_s2, up_m_s2) - pitch_rad
+        share = -math.expm1(-elapsed_s / _ATTITUDE_TIME_S)
+        self._pitch_error_rad += share * (
+            apparent_error_rad + _ATTITUDE_TIME_S * bias_rad_s - self._pitch_error_rad
+        )
+        accel = (right_m_s2, offsets[1] + gauss(0, noise_m_s2), -up_m_s2)
+        rates = (gauss(0, 0.007), -rate_rad_s, gauss(0, 0.007))
+        return (
+            [_digitise(value, 0.0096, self._counts_per_m_s2) for value in accel],
+            [_digitise(value, 0.0026, self._counts_per_rad_s) for value in rates],
+            pitch_rad + self._pitch_error_rad,
+        )

@@ -1,0 +1,1 @@
+"""The true world. It shares no code with the robot or with any estimator."""

@@ -1,0 +1,59 @@
+"""The rail as built: its slope, its friction and its magnetic field, by position."""
+
+import math
+from bisect import bisect
+from random import Random
+
+from benthic_sim.physics.sites import Site
+
+_MARKER_WIDTH_M = 0.05
+
+
+class _Ripple:
+    """A smooth random function of position, with zero mean and unit variance."""
+
+    def __init__(self, random: Random, shortest_m: float, longest_m: float) -> None:
+        self._waves = [
+            (math.tau / random.uniform(shortest_m, longest_m), random.uniform(0, math.tau))
+            for _ in range(2)
+        ]
+
+    def at(self, position_m: float) -> float:
+        (rate_a, phase_a), (rate_b, phase_b) = self._waves
+        return math.sin(rate_a * position_m + phase_a) + math.sin(rate_b * position_m + phase_b)
+
+
+class Rail:
+    def __init__(self, site: Site, random: Random) -> None:
+        self.site = site
+        self.left_stop_m = -random.uniform(0.015, 0.025)
+        self.right_stop_m = site.span_m + random.uniform(0.015, 0.025)
+        self._tilt_rad = math.radians(random.gauss(0, site.tilt_sd_deg))
+        self._sag_rad = math.radians(site.sag_deg) * random.uniform(0.85, 1.15)
+        self._bumps = _Ripple(random, 0.7, 2.5)
+        self._roughness = _Ripple(random, 0.4, 2.0)
+        self._background = _Ripple(random, 2.0, 7.0)
+        self._marker_counts = [random.uniform(450, 800) for _ in site.markers_m]
+
+    def _bay(self, position_m: float) -> int:
+        """The marker at the right of the bay that holds this position."""
+        return min(max(bisect(self.site.markers_m, position_m), 1), len(self.site.markers_m) - 1)
+
+    def slope_rad(self, position_m: float) -> float:
+        """Positive where the rail rises to the right."""
+        bay = self._bay(position_m)
+        left_m, right_m = self.site.markers_m[bay - 1 : bay + 1]
+        sag_rad = self._sag_rad * (2 * (position_m - left_m) / (right_m - left_m) - 1)
+        return self._tilt_rad + sag_rad + 0.005 * self._bumps.at(position_m)
+
+    def friction_factor(self, position_m: float) -> float:
+        return 1 + 0.25 * self._roughness.at(position_m)
+
+    def field_counts(self, position_m: float) -> float:
+        """A dipole under the sensor, on a background that varies along the rail."""
+        bay = self._bay(position_m)
+        field = 120 + 7 * self._background.at(position_m)
+        for marker in (bay - 1, bay):
+            offset = (position_m - self.site.markers_m[marker]) / _MARKER_WIDTH_M
+            field += self._marker_counts[marker] / (1 + offset * offset / 2) ** 2.5
+        return field

@@ -1,0 +1,32 @@
+"""The four sites, as they really are. A mission file knows only part of this."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    markers_m: tuple[float, ...]
+    depth_m: float
+    has_brake: bool
+    has_adcp: bool
+    sag_deg: float  # the slope beside a support; the rail is supported at each marker
+    tilt_sd_deg: float
+    tide_m_s: float  # peak speed, at the surface in mid-channel
+    gust_sd_m_s: float
+    bearing_deg: float = 120.0  # of the rail's right end, from north
+
+    @property
+    def span_m(self) -> float:
+        return self.markers_m[-1]
+
+
+SITES = {
+    site.name: site
+    for site in (
+        Site("tank", (0.0, 0.64), 1.0, False, False, 0.2, 0.2, 0.0, 0.003),
+        Site("pool", (0.0, 3.45), 1.5, False, False, 5.0, 0.5, 0.0, 0.008),
+        Site("marina", (0.0, 6.4), 3.4, True, True, 2.0, 0.5, 0.25, 0.015),
+        Site("long", tuple(4.0 * n for n in range(11)), 5.0, True, True, 1.5, 0.3, 0.15, 0.012),
+    )
+}

@@ -1,0 +1,33 @@
+"""The known flow field: a tide through a channel that the rail crosses obliquely."""
+
+import math
+from dataclasses import dataclass
+
+from benthic_sim.physics.sites import Site
+
+_TIDAL_PERIOD_S = 44_712.0
+_SEICHE_PERIOD_S = 1500.0
+_ALONG_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class Water:
+    site: Site
+    phase_rad: float
+
+    def velocity_m_s(
+        self, position_m: float, height_m: float, time_s: float
+    ) -> tuple[float, float]:
+        """Along the rail (to the right) and across it (90 degrees anticlockwise, from above)."""
+        site = self.site
+        tide = math.cos(math.tau * time_s / _TIDAL_PERIOD_S + self.phase_rad)
+        seiche = 0.15 * math.sin(math.tau * time_s / _SEICHE_PERIOD_S)
+        channel = 0.45 + 0.55 * math.sin(math.pi * position_m / site.span_m)
+        share_of_depth = min(1.0, max(0.0, height_m / site.depth_m))
+        speed_m_s = site.tide_m_s * (tide + seiche) * channel * share_of_depth ** (1 / 4)
+        # The flow veers with height, so that direction has something to show too.
+        angle_rad = math.acos(_ALONG_SHARE) + 0.4 * share_of_depth
+        return speed_m_s * math.cos(angle_rad), speed_m_s * math.sin(angle_rad)
+
+    def temperature_c(self, position_m: float, time_s: float) -> float:
+        return 15 + 0.3 * position_m / self.site.span_m + 0.8 * math.sin(math.tau * time_s / 86_400)

@@ -1,0 +1,61 @@
+"""A serial fake behind a pseudo-terminal."""
+
+import fcntl
+import os
+import termios
+import tty
+from contextlib import suppress
+from pathlib import Path
+
+from benthic_sim.devices.serial_fake import SerialFake
+
+_SPEEDS = slice(4, 6)
+_PARKED_SPEED = termios.B50
+
+
+class Pty:
+    def __init__(self, device: SerialFake, link: Path) -> None:
+        self._device = device
+        self._link = link
+        # The slave stays open here too, or reading would fail whenever no client has it.
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        self._speed = _PARKED_SPEED
+        link.unlink(missing_ok=True)
+        link.symlink_to(os.ttyname(self._slave))
+
+    def fileno(self) -> int:
+        return self._master
+
+    def listen(self, now_s: float) -> None:
+        """Give the device whatever the client has written."""
+        with suppress(BlockingIOError):
+            data = os.read(self._master, 4096)
+            self._note_speed()
+            if self._speed == getattr(termios, f"B{self._device.baud}"):
+                self._device.receive(data, now_s)
+
+    def speak(self, now_s: float) -> None:
+        if data := self._device.transmit(now_s):
+            # When nobody reads, the bytes are lost, as they are on a wire.
+            with suppress(BlockingIOError):
+                os.write(self._master, data)
+
+    def close(self) -> None:
+        self._link.unlink(missing_ok=True)
+        os.close(self._master)
+        os.close(self._slave)
+
+    def _note_speed(self) -> None:
+        """Remember a new client's baud rate, and leave the pty fit for the client after it.
+
+        A pty refuses 7E1 unless the speed changes in the same call, and it would stay
+        exclusive after a killed client, because the slave is never closed for the last time.
+        """
+        settings = termios.tcgetattr(self._slave)
+        if settings[_SPEEDS][0] != _PARKED_SPEED:
+            self._speed = settings[_SPEEDS][0]
+            settings[_SPEEDS] = [_PARKED_SPEED] * 2
+            termios.tcsetattr(self._slave, termios.TCSANOW, settings)
+            fcntl.ioctl(self._slave, termios.TIOCNXCL)

@@ -1,0 +1,52 @@
+"""`benthic-sim record`: a lock-step run that leaves real logs and the truth."""
+
+import time
+from contextlib import closing
+from pathlib import Path
+
+from benthic_robot.mission.validate import load_patrol_mission
+from benthic_shared.errors import InputError
+from benthic_shared.files import make_folder, replacing
+from benthic_shared.mission import Mission
+from benthic_shared.progress import progress_bar
+from benthic_shared.records import PATROL, Place
+from benthic_shared.settings import parse_settings
+from benthic_shared.wiring import Wiring
+from benthic_sim.lockstep import LockStep
+from benthic_sim.physics.sites import Site
+from benthic_sim.physics.world import World
+from benthic_sim.rig import Rig, mission_text, wiring_text
+
+_STRETCH_S = 10.0
+
+
+def record(site: Site, seed: int, duration_s: float, out: Path, mission_path: Path | None) -> str:
+    """Returns a line that sums the run up."""
+    if mission_path:
+        mission = load_patrol_mission(mission_path)
+        if mission.rail.markers_m != site.markers_m:
+            remedy = f"Use {list(site.markers_m)}, or another --site."
+            raise InputError(f"{mission_path}: rail.markers_m is not the {site.name}'s. {remedy}")
+    else:
+        mission = parse_settings(Mission, mission_text(site), site.name)
+    if (out / "truth.csv").exists() or any(out.glob("run-*")):
+        raise InputError(f"{out} already holds a recording. Name a new folder.")
+    make_folder(out)
+    wiring = parse_settings(Wiring, wiring_text(site), site.name)
+    started_s = time.monotonic()
+    with (
+        replacing(out / "truth.csv") as scratch,
+        scratch.open("w") as truth,
+        closing(LockStep(Rig(World(site, seed), truth), wiring, mission, out)) as run,
+        progress_bar("Simulating", duration_s) as advance,
+    ):
+        while run.rig.time_s < duration_s and not run.finished:
+            run.run_until(min(duration_s, run.rig.time_s + _STRETCH_S))
+            advance(_STRETCH_S)
+    last = run.bus.ring(PATROL).latest()
+    speed = run.rig.time_s / (time.monotonic() - started_s)
+    parked = ", then parked" if last and last.place == Place.PARKED else ""
+    return (
+        f"Simulated {run.rig.time_s / 3600:.2f} h at {speed:.0f} times real time: "
+        f"{last.traversals if last else 0} traversals{parked}. Logs and truth.csv are in {out}"
+    )

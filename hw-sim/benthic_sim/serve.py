@@ -1,0 +1,134 @@
+"""`benthic-sim rail`: serves the fakes on ptys and sockets until it is stopped."""
+
+import errno
+import select
+import socket
+import struct
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from pathlib import Path
+
+from benthic_robot.processes import StopSignal
+from benthic_shared import link
+from benthic_shared.errors import BenthicError, InputError
+from benthic_shared.files import make_folder, write_atomically
+from benthic_shared.lockfile import try_lock
+from benthic_sim.clocks import RealTime, ServedTime
+from benthic_sim.devices.camera import FakeCamera
+from benthic_sim.devices.compass import FakeCompass
+from benthic_sim.physics.world import World
+from benthic_sim.ptys import Pty
+from benthic_sim.rig import Rig, mission_text, wiring_text
+
+Handler = Callable[[bytes], bytes | None]  # None: the reply comes later
+
+
+def _answer_i2c(compass: FakeCompass, request: bytes) -> bytes:
+    address, register, value = struct.unpack("3B", request[1:])
+    if request[:1] == link.I2C_READ:
+        return compass.read(address, register, value)
+    compass.write(address, register, value)
+    return b""
+
+
+def _answer_video(camera: FakeCamera, request: bytes) -> bytes:
+    if request[:1] == link.VIDEO_IOCTL:
+        return camera.ioctl(struct.unpack_from("<I", request, 1)[0], request[5:])
+    return camera.read_buffer(*struct.unpack("<II", request[1:]))
+
+
+class _Server:
+    def __init__(self, rig: Rig, clock: RealTime | ServedTime, dev: Path, stack: ExitStack) -> None:
+        self._rig = rig
+        self._clock = clock
+        self._ptys = [
+            stack.enter_context(closing(Pty(device, dev / name)))
+            for name, device in rig.serial.items()
+        ]
+        openers: dict[str, Callable[[socket.socket], Handler]] = {
+            "i2c": lambda client: partial(_answer_i2c, rig.compass),
+            "video": lambda client: partial(_answer_video, rig.open_camera()),
+        }
+        if isinstance(clock, ServedTime):
+            openers["clock"] = lambda client: lambda asked: clock.answer(client, asked, rig.time_s)
+        self._listeners = {}
+        for name, opener in openers.items():
+            self._listeners[stack.enter_context(link.listen(dev / name))] = opener
+            stack.callback((dev / name).unlink, missing_ok=True)
+        self._clients: dict[socket.socket, Handler] = {}
+
+    def step(self) -> None:
+        rig, clock = self._rig, self._clock
+        watched: list[socket.socket | Pty] = [*self._listeners, *self._clients, *self._ptys]
+        ready = select.select(watched, [], [], clock.wait_s(rig.time_s))[0]
+        if isinstance(clock, RealTime):
+            rig.advance(clock.next_time_s(rig.time_s))
+        for source in ready:
+            if isinstance(source, Pty):
+                source.listen(rig.time_s)
+            elif source in self._listeners:
+                client = source.accept()[0]
+                self._clients[client] = self._listeners[source](client)
+            else:
+                self._serve(source)
+        woken = []
+        # Served time moves only after a pass that found nothing left to read.
+        if isinstance(clock, ServedTime) and not ready:
+            rig.advance(clock.next_time_s(rig.time_s))
+            woken = [(client, clock.reading(rig.time_s)) for client in clock.wake(rig.time_s)]
+        for pty in self._ptys:
+            pty.speak(rig.time_s)
+        for client, reading in woken:
+            _reply(client, 0, reading)
+
+    def _serve(self, client: socket.socket) -> None:
+        request = b""
+        with suppress(OSError):
+            request = client.recv(link.MAX_PACKET_BYTES)
+        if not request:
+            del self._clients[client]
+            if isinstance(self._clock, ServedTime):
+                self._clock.forget(client)
+            client.close()
+            return
+        try:
+            if (result := self._clients[client](request)) is not None:
+                _reply(client, 0, result)
+        except OSError as error:
+            _reply(client, error.errno or errno.EIO, b"")
+        except struct.error:
+            _reply(client, errno.EINVAL, b"")
+
+
+def _reply(client: socket.socket, error_number: int, result: bytes) -> None:
+    # A client that has died is noticed when it is next read.
+    with suppress(OSError):
+        client.send(bytes([error_number]) + result)
+
+
+def _write_settings(path: Path, text: str) -> None:
+    """An edited file is set aside, not lost."""
+    if path.exists() and path.read_bytes() != text.encode():
+        path.replace(path.with_suffix(".yaml.old"))
+    write_atomically(path, text)
+
+
+def serve(world: World, folder: Path, speed: float) -> None:
+    site = world.site
+    if not world.rail.left_stop_m <= world.position_m <= world.rail.right_stop_m:
+        raise InputError(f"--start-m must lie on the rail, from 0 to {site.span_m:g}.")
+    make_folder(folder / "dev")
+    lock = try_lock(folder / "dev" / "lock")
+    if lock is None:
+        raise BenthicError(f"another simulator is serving {folder}. Stop it, or use another --dir.")
+    stop = StopSignal()
+    with lock, (folder / "truth.csv").open("w", buffering=1) as truth, ExitStack() as stack:
+        clock = RealTime() if speed == 1 else ServedTime(speed)
+        server = _Server(Rig(world, truth, clock.start_s), clock, folder / "dev", stack)
+        extra = {} if speed == 1 else {"clock_socket": "dev/clock"}
+        _write_settings(folder / "robot.yaml", wiring_text(site, **extra))
+        _write_settings(folder / "mission.yaml", mission_text(site))
+        print("ready", flush=True)
+        while not stop.is_set:
+            server.step()
