@@ -1,0 +1,1 @@
+"""The ground station. Its public surface is the `benthic` command."""

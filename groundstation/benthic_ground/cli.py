@@ -1,0 +1,95 @@
+"""The `benthic` command. Each job is imported when it runs, to keep `--help` quick."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from benthic_shared import __version__
+from benthic_shared.errors import run_command
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    from benthic_ground.demo import run_demo
+
+    run_demo(arguments.out)
+    return 0
+
+
+def _pull(arguments: argparse.Namespace) -> int:
+    from benthic_ground.transfer.pull import pull
+
+    outcome = pull(arguments.source, arguments.dest, arguments.ssh_config, arguments.verify)
+    for warning in outcome.warnings:
+        print(f"warning: {warning}")
+    for failure in outcome.failures:
+        print(f"benthic: not pulled: {failure}", file=sys.stderr)
+    print(
+        f"Fetched and verified {outcome.fetched_files} files ({outcome.fetched_bytes:,} bytes) "
+        f"into {arguments.dest}; {outcome.unchanged_files} were already there."
+    )
+    return 1 if outcome.failures else 0
+
+
+def _process(arguments: argparse.Namespace) -> int:
+    from benthic_ground.process import process_folder
+
+    options = arguments.method, arguments.truth, arguments.mission
+    print(*process_folder(arguments.dir, arguments.out, *options), sep="\n")
+    return 0
+
+
+def _export(arguments: argparse.Namespace) -> int:
+    from benthic_ground.export import export_folder
+
+    print(*export_folder(arguments.dir, arguments.out, arguments.format), sep="\n")
+    return 0
+
+
+def _adcp(arguments: argparse.Namespace) -> int:
+    from benthic_ground.adcp import convert_export
+
+    print(*convert_export(arguments.file, arguments.out), sep="\n")
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    description = "Put a position on every underwater sample."
+    parser = argparse.ArgumentParser(prog="benthic", description=description)
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    deployment = argparse.ArgumentParser(add_help=False)
+    deployment.add_argument("dir", type=Path, metavar="DIR", help="pulled logs, or rail tables")
+
+    sub = commands.add_parser("demo", help="run a simulated mission, then pull and process it")
+    sub.add_argument("--out", type=Path, default=Path("benthic-demo"), metavar="DIR")
+    sub.set_defaults(run=_demo)
+
+    sub = commands.add_parser("pull", help="copy new logs from the robot or its card")
+    sub.add_argument("source", metavar="SOURCE", help="[user@]host[:path], or a folder")
+    sub.add_argument("dest", type=Path, metavar="DEST")
+    sub.add_argument("--ssh-config", type=Path, metavar="FILE", help="in place of ~/.ssh/config")
+    sub.add_argument("--verify", action="store_true", help="also hash the files already pulled")
+    sub.set_defaults(run=_pull)
+
+    sub = commands.add_parser("process", parents=[deployment], help="make the track and report")
+    sub.add_argument("--out", type=Path, required=True, help="the folder for the results")
+    sub.add_argument("--method", choices=("auto", "paper", "inertial"), default="auto")
+    sub.add_argument("--truth", type=Path, metavar="FILE", help="time_s, position_m to score by")
+    sub.add_argument("--mission", type=Path, metavar="FILE", help="in place of the recorded one")
+    sub.set_defaults(run=_process)
+
+    sub = commands.add_parser("export", parents=[deployment], help="write logs as the rail tables")
+    sub.add_argument("--out", type=Path, required=True)
+    sub.add_argument("--format", choices=("csv",), default="csv")
+    sub.set_defaults(run=_export)
+
+    sub = commands.add_parser("adcp", help="read an Argonaut export, and flag its cells")
+    sub.add_argument("file", type=Path, metavar="FILE", help="the .vel file")
+    sub.add_argument("--out", type=Path, required=True, help="ends in .csv or .nc")
+    sub.set_defaults(run=_adcp)
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    return run_command("benthic", lambda: int(arguments.run(arguments)))

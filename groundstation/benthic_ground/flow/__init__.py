@@ -1,0 +1,1 @@
+"""ADCP samples: their quality, and where they were taken."""

@@ -1,0 +1,35 @@
+"""numba's decorators, with types kept, a cache on disk, and a word about the first-run wait."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compiled once per installation. It releases the GIL, so threads can share the cores."""
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inlined(function: F) -> F:
+    """A helper of a kernel. It must live in the kernel's file, or the cache misses its changes."""
+    return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, _: object) -> None:
+        if not self.said:
+            self.said = True
+            print("Compiling the estimator. This happens only once.", file=sys.stderr, flush=True)
+
+    def on_end(self, _: object) -> None:
+        """Nothing to add."""
+
+
+event.register("numba:compile", _Notice())

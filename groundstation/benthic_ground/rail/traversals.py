@@ -1,0 +1,50 @@
+"""Divides a track into traversals."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from benthic_ground.rail.track import Track
+
+_END_ZONE_SHARE = 0.15
+_LONGEST_END_ZONE_M = 0.3
+
+
+@dataclass(frozen=True)
+class Traversal:
+    """It includes its stay at both ends, so it overlaps its neighbours."""
+
+    number: int  # from 1
+    start_s: float
+    end_s: float
+    direction: int  # 1 to the right, -1 to the left
+    complete: bool
+
+
+def find_traversals(track: Track, span_m: float) -> list[Traversal]:
+    """From end to end, then any sizeable part after the last end. Homing is not one of them."""
+    zone_m = min(_END_ZONE_SHARE * span_m, _LONGEST_END_ZONE_M)
+    position_m = track.position_m
+    # The rows that stand for a gap are too vague to say where the robot was.
+    known = track.position_sd_m < span_m / 4
+    end = known * ((position_m > span_m - zone_m).astype(np.int8) - (position_m < zone_m))
+    rows = np.flatnonzero(end)
+    stays = []
+    if len(rows):
+        for group in np.split(rows, np.flatnonzero(np.diff(end[rows])) + 1):
+            # Only the last unbroken stay starts the next traversal; homing comes before it.
+            breaks = np.flatnonzero(np.diff(group) > 1)
+            settled = group[breaks[-1] + 1] if len(breaks) else group[0]
+            stays.append((int(settled), int(group[-1])))
+    last = len(track) - 1
+    parts = [(before[0], after[1], True) for before, after in pairwise(stays)]
+    parts.append((stays[-1][0] if parts else 0, last, False))
+    traversals: list[Traversal] = []
+    for first, final, complete in parts:
+        travel_m = position_m[final] - position_m[first]
+        if complete or abs(travel_m) > 2 * zone_m or not traversals:
+            times_s = float(track.time_s[first]), float(track.time_s[final])
+            direction = 1 if travel_m >= 0 else -1
+            traversals.append(Traversal(len(traversals) + 1, *times_s, direction, complete))
+    return traversals

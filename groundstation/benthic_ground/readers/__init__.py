@@ -1,0 +1,1 @@
+"""Files to arrays. Only readers and writers touch files."""

@@ -1,0 +1,87 @@
+"""Works out how a table was saved: encoding, separator, decimal mark and header row."""
+
+import csv
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from benthic_shared.errors import InputError
+from benthic_shared.files import guess_encoding, read_start
+
+_SNIFF_BYTES = 2**18
+_MAX_TITLE_LINES = 100
+_MAX_COLUMNS = 1000
+SPACES = " "
+_SEPARATORS = (",", ";", "\t", "|", SPACES)
+_ARCHIVE_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+
+
+@dataclass(frozen=True)
+class Layout:
+    encoding: str
+    separator: str
+    decimal_comma: bool
+    header_line: int  # from 1
+    names: tuple[str, ...]
+
+
+def plain_name(text: str) -> str:
+    """A column's name without case, padding or quotes, and with underscores between its words."""
+    return re.sub(r"[\W_]+", "_", text.lower()).strip("_")
+
+
+def iso_name(name: str) -> str | None:
+    """The ISO 8601 column that may stand in for a column of seconds."""
+    return name[:-2] if name in ("time_s", "start_s", "end_s") else None
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return line.split()
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def sniff_layout(path: Path, required: Sequence[str]) -> Layout:
+    start = read_start(path, _SNIFF_BYTES)
+    if start.startswith(_ARCHIVE_MARKS):
+        raise InputError(f"{path} is a workbook or an archive. Save it as CSV.")
+    encoding = guess_encoding(start)
+    lines = re.split(r"\r\n|\r|\n", start.decode(encoding, errors="replace"))
+    best: tuple[int, Layout] | None = None
+    for number, line in enumerate(lines[:_MAX_TITLE_LINES], 1):
+        for separator in _SEPARATORS:
+            names = tuple(plain_name(cell) for cell in split_line(line, separator))
+            found = sum(name in names or iso_name(name) in names for name in required)
+            # A comment may name the columns too, so a later line wins a tie with it.
+            rank = 2 * found - line.lstrip().startswith("#")
+            if found and (best is None or rank > best[0]):
+                comma = _has_decimal_comma(lines[number:-1] or lines[number:], separator)
+                best = rank, Layout(encoding, separator, comma, number, names)
+    if best is None:
+        raise InputError(f"{path} has no header row. Start it with: {','.join(required)}")
+    _check_names(path, best[1], required)
+    return best[1]
+
+
+def _has_decimal_comma(lines: list[str], separator: str) -> bool:
+    cells = [cell.strip() for line in lines[:500] for cell in split_line(line, separator)]
+    commas = sum(bool(re.fullmatch(r"\W?\d*,\d+(e\W?\d+)?", cell, re.I)) for cell in cells)
+    points = sum(bool(re.fullmatch(r"\W?\d*\.\d+(e\W?\d+)?", cell, re.I)) for cell in cells)
+    return commas > points
+
+
+def _check_names(path: Path, layout: Layout, required: Sequence[str]) -> None:
+    where = f"{path}, line {layout.header_line}"
+    if len(layout.names) > _MAX_COLUMNS:
+        raise InputError(f"{where}: over {_MAX_COLUMNS} columns. Keep only those that are needed.")
+    for name in required:
+        if name not in layout.names and iso_name(name) not in layout.names:
+            others = [other for other in layout.names if other not in required]
+            close = difflib.get_close_matches(name, others, n=1)
+            remedy = f"If '{close[0]}' is it, convert and rename it." if close else "Add it."
+            raise InputError(f"{where}: no column '{name}'. {remedy}")

@@ -1,0 +1,81 @@
+"""One log segment, as arrays of the records that it holds."""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benthic_shared import logformat
+from benthic_shared.errors import InputError
+from benthic_shared.mission import Mission
+from benthic_shared.settings import parse_settings
+from benthic_shared.wiring import Wiring
+
+Records = NDArray[np.void]
+
+
+@dataclass(frozen=True)
+class Header:
+    boot_id: str
+    layouts: dict[int, tuple[str, np.dtype[np.void]]]
+    wiring: Wiring
+    mission: Mission
+
+
+@dataclass(frozen=True)
+class Segment:
+    records: dict[str, Records]
+    damaged_bytes: int
+    closed: bool
+
+
+def maybe_read_header(path: Path) -> Header | None:
+    for block in logformat.decode_blocks(path.read_bytes()):
+        if block.stream == logformat.HEADER_STREAM:
+            return _parse_header(json.loads(block.payload), path)
+    return None
+
+
+def _parse_header(header: dict[str, Any], path: Path) -> Header:
+    if header["format"] > logformat.FORMAT_VERSION:
+        raise InputError(f"{path} is in log format {header['format']}. Upgrade benthic to read it.")
+    layouts = {
+        stream["number"]: (stream["name"], _record_type(stream["fields"]))
+        for stream in header["streams"]
+    }
+    source = f"{path} (written by benthic {header['software']}), its settings"
+    return Header(
+        header["boot_id"],
+        layouts,
+        parse_settings(Wiring, json.dumps(header["robot"], ensure_ascii=False), source),
+        parse_settings(Mission, json.dumps(header["mission"], ensure_ascii=False), source),
+    )
+
+
+def _record_type(fields: dict[str, str]) -> np.dtype[np.void]:
+    """numpy shares struct's type codes, except for text."""
+    return np.dtype(
+        [
+            (name, f"S{code[:-1]}" if code[-1] == "s" else f"<{code}")
+            for name, code in fields.items()
+        ]
+    )
+
+
+def read_segment(path: Path, header: Header) -> Segment:
+    """`header` may come from any segment of the same run."""
+    data = path.read_bytes()
+    payloads = defaultdict(list)
+    intact_bytes = 0
+    for block in logformat.decode_blocks(data):
+        payloads[block.stream].append(block.payload)
+        intact_bytes += block.size_bytes
+    records = {
+        name: np.frombuffer(b"".join(payloads[number]), kind)
+        for number, (name, kind) in header.layouts.items()
+    }
+    return Segment(records, len(data) - intact_bytes, logformat.END_STREAM in payloads)

@@ -1,0 +1,121 @@
+"""One deployment in memory, whether it came from logs or from tables.
+
+Signals are float32, which halves the memory of a long deployment; times are float64.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from benthic_ground.arrays import Floats, Series
+from benthic_shared.mission import Mission
+from benthic_shared.records import Level
+
+
+@dataclass(frozen=True)
+class Imu(Series):
+    accel_x_m_s2: Floats
+    accel_z_m_s2: Floats | None = None
+    gyro_y_rad_s: Floats | None = None
+    pitch_rad: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Thruster(Series):
+    """Each row holds until the next."""
+
+    command: Floats
+    brake: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Magnetometer(Series):
+    field: Floats
+
+
+@dataclass(frozen=True)
+class Fixes(Series):
+    position_m: Floats
+    position_sd_m: Floats
+
+
+@dataclass(frozen=True)
+class Rests(Series):
+    """`time_s` is when each began."""
+
+    end_s: Floats
+
+
+@dataclass(frozen=True)
+class Power(Series):
+    battery_v: Floats
+    current_a: Floats
+
+
+@dataclass(frozen=True)
+class Profiles(Series):
+    """ADCP samples. `time_s` is when averaging began; NaN stands for a missing value."""
+
+    duration_s: Floats
+    range_m: Floats  # [sample, cell], to the cell's centre
+    velocity_m_s: Floats  # [sample, cell, axis], in the instrument's axes
+    error_m_s: Floats  # [sample, cell], the worst of the horizontal axes
+    snr_db: Floats  # [sample, cell], the worst of the beams
+
+
+@dataclass(frozen=True)
+class Image:
+    time_s: float
+    path: Path
+
+
+@dataclass(frozen=True)
+class Event:
+    time_s: float
+    level: Level
+    source: str
+    text: str
+
+
+@dataclass(frozen=True)
+class UtcOffsets(Series):
+    """What to add to `time_s` to get Unix time, from each row on."""
+
+    offset_s: Floats
+
+    def to_utc_s(self, time_s: Floats) -> Floats:
+        rows = np.maximum(np.searchsorted(self.time_s, time_s, "right") - 1, 0)
+        return time_s + self.offset_s[rows]
+
+
+@dataclass(frozen=True)
+class Recording:
+    mission: Mission
+    imu: Imu
+    thruster: Thruster | None = None
+    magnetometer: Magnetometer | None = None
+    fixes: Fixes | None = None
+    rests: Rests | None = None
+    power: Power | None = None
+    profiles: Profiles | None = None
+    adcp_height_m: float = 0.0
+    images: tuple[Image, ...] = ()
+    events: tuple[Event, ...] = ()
+    utc: UtcOffsets | None = None
+    restarts_s: tuple[float, ...] = ()  # when each run after the first began
+    warnings: tuple[str, ...] = ()
+
+    def between(self, start_s: float, end_s: float) -> "Recording":
+        """A view with the motion sensors and the fixes cut down to an interval."""
+        thruster = self.thruster
+        if thruster is not None:
+            held = max(0, int(np.searchsorted(thruster.time_s, start_s, "right")) - 1)
+            thruster = thruster.between(min(start_s, thruster.time_s[held]), end_s)
+        return replace(
+            self,
+            imu=self.imu.between(start_s, end_s),
+            thruster=thruster,
+            magnetometer=self.magnetometer and self.magnetometer.between(start_s, end_s),
+            fixes=self.fixes and self.fixes.between(start_s, end_s),
+        )

@@ -1,0 +1,57 @@
+"""Everything that `benthic process` works out, before any of it is written."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from benthic_ground.arrays import Floats
+from benthic_ground.flow.samples import Flow, place_profiles
+from benthic_ground.rail.locate import Located, locate
+from benthic_ground.rail.track import Score, maybe_score
+from benthic_ground.rail.traversals import Traversal, find_traversals
+from benthic_ground.recording import Recording
+from benthic_ground.stamps import Stamps, stamp
+from benthic_shared.errors import InputError
+
+
+@dataclass(frozen=True)
+class Truth:
+    time_s: Floats
+    position_m: Floats
+
+
+@dataclass(frozen=True)
+class Results:
+    recording: Recording
+    located: Located
+    traversals: list[Traversal]
+    flow: Flow | None
+    image_stamps: Stamps
+    truth: Truth | None
+    score: Score | None
+    warnings: tuple[str, ...]
+
+
+def analyse(recording: Recording, method: str, truth: Truth | None) -> Results:
+    """The truth is used only for the score."""
+    located = locate(recording, method)
+    track = located.track
+    traversals = find_traversals(track, recording.mission.rail.span_m)
+    score = maybe_score(track, truth.time_s, truth.position_m) if truth else None
+    profiles = recording.profiles
+    if truth and not score:
+        covered = f"{track.time_s[0]:.0f} to {track.time_s[-1]:.0f} s"
+        raise InputError(f"--truth has no row from {covered}. Put it on the recording's clock.")
+    warnings = [*recording.warnings, *located.warnings]
+    if missing := sum(not image.path.is_file() for image in recording.images):
+        warnings.append(f"{missing} logged images are not here. Pull again.")
+    return Results(
+        recording,
+        located,
+        traversals,
+        place_profiles(recording, profiles, track, traversals) if profiles else None,
+        stamp(track, traversals, np.array([image.time_s for image in recording.images])),
+        truth,
+        score,
+        tuple(warnings),
+    )

@@ -1,0 +1,1 @@
+"""Copying logs from the robot or its card."""

@@ -1,0 +1,151 @@
+"""`benthic pull`: mirror a log folder. Nothing is ever deleted, on either side.
+
+A file grows in a hidden `.part` beside its place, and takes that place only once its hash
+matches. It is then given the source's time, so size and time together mean "verified".
+"""
+
+import os
+import re
+import shutil
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+
+from benthic_ground.transfer.source import (
+    Entry,
+    FolderSource,
+    Source,
+    UnreadableError,
+    read_range,
+    sha256_of,
+)
+from benthic_ground.transfer.ssh import SshSource
+from benthic_shared.errors import InputError
+from benthic_shared.files import make_folder, sync_path
+from benthic_shared.progress import Advance, progress_bar
+from benthic_shared.wiring import DEFAULT_LOG_DIR
+
+_REMOTE = re.compile(r"(?P<user>\w[^/:@\s]*@)?(?P<host>\w[\w.-]*|\[[\w:.%]+\])(?::(?P<path>.*))?")
+
+
+@dataclass
+class Outcome:
+    fetched_files: int = 0
+    fetched_bytes: int = 0
+    unchanged_files: int = 0
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def open_source(source: str, dest: Path, ssh_config: Path | None) -> Source:
+    if Path(source).is_dir():
+        folder = FolderSource(Path(source))
+        if dest.resolve().is_relative_to(folder.folder.resolve()):
+            raise InputError(f"{dest} is inside {source}. Pull to a folder outside it.")
+        return folder
+    remote = _REMOTE.fullmatch(source)
+    if not remote or Path(source).exists():
+        raise InputError(f"{source} is neither a folder nor [user@]host[:path]. Is it mounted?")
+    host = (remote["user"] or "") + remote["host"].strip("[]")
+    return SshSource(host, remote["path"] or DEFAULT_LOG_DIR, ssh_config)
+
+
+def pull(source_name: str, dest: Path, ssh_config: Path | None, verify: bool) -> Outcome:
+    """`verify` hashes even the files that look unchanged."""
+    outcome = Outcome()
+    with closing(open_source(source_name, dest, ssh_config)) as source:
+        make_folder(dest)
+        wanted = []
+        for entry in sorted(source.entries(), key=_priority):
+            if not _is_safe(dest, entry.name):
+                outcome.failures.append(f"{entry.name!r}: refused, since it is no plain file name")
+            elif any(part.startswith(".") for part in PurePosixPath(entry.name).parts):
+                continue
+            elif not verify and _looks_verified(dest / entry.name, entry):
+                outcome.unchanged_files += 1
+            else:
+                wanted.append(entry)
+        total_bytes = sum(max(0, e.size_bytes - _held_bytes(dest / e.name)) for e in wanted)
+        with progress_bar(f"Pulling {total_bytes / 1e6:.1f} MB", total_bytes) as advance:
+            for entry in wanted:
+                try:
+                    _update(source, entry, dest / entry.name, outcome, advance)
+                except UnreadableError as error:
+                    outcome.failures.append(f"{entry.name}: {error}")
+    return outcome
+
+
+def _priority(entry: Entry) -> tuple[bool, str]:
+    """Pictures go last: the link may not last, and the logs matter more."""
+    return entry.name.endswith(".jpg"), entry.name
+
+
+def _is_safe(dest: Path, name: str) -> bool:
+    parts = name.split("/")
+    if not name.isprintable() or "\\" in name or {"", ".", ".."} & set(parts):
+        return False
+    path = dest / name
+    return all(p.resolve().is_relative_to(dest.resolve()) for p in (path, _part_path(path)))
+
+
+def _looks_verified(path: Path, entry: Entry) -> bool:
+    if not path.is_file():
+        return False
+    stat = path.stat()
+    return (stat.st_size, stat.st_mtime) == (entry.size_bytes, entry.modified_s)
+
+
+def _part_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.part")
+
+
+def _held_bytes(path: Path) -> int:
+    return next((p.stat().st_size for p in (_part_path(path), path) if p.is_file()), 0)
+
+
+def _local_sha256(path: Path, size_bytes: int) -> str:
+    return sha256_of(read_range(path, 0, size_bytes))
+
+
+def _update(source: Source, entry: Entry, path: Path, outcome: Outcome, advance: Advance) -> None:
+    part = _part_path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.is_file() and not part.exists():
+        shutil.copyfile(path, part)
+    before_bytes = outcome.fetched_bytes
+    # First carry on from what is here; if that was wrong, start again.
+    for kept_bytes in (min(_held_bytes(path), entry.size_bytes), 0):
+        with part.open("ab", buffering=0) as file:
+            file.truncate(kept_bytes)
+            if kept_bytes < entry.size_bytes:
+                for chunk in source.read(entry.name, kept_bytes, entry.size_bytes):
+                    file.write(chunk)
+                    outcome.fetched_bytes += len(chunk)
+                    advance(len(chunk))
+        whole = part.stat().st_size == entry.size_bytes
+        expected = source.sha256(entry.name, entry.size_bytes)
+        if whole and _local_sha256(part, entry.size_bytes) == expected:
+            break
+    else:
+        part.unlink()
+        raise UnreadableError("it changed while it was read, or the card is failing")
+    _keep_if_different(path, part, outcome)
+    sync_path(part)
+    os.utime(part, (entry.modified_s, entry.modified_s))
+    part.replace(path)
+    if outcome.fetched_bytes > before_bytes or not entry.size_bytes:
+        outcome.fetched_files += 1
+    else:
+        outcome.unchanged_files += 1
+
+
+def _keep_if_different(path: Path, new: Path, outcome: Outcome) -> None:
+    """Logs only grow. If the old copy is not the start of the new, either may be the good one."""
+    if not path.is_file():
+        return
+    size_bytes = path.stat().st_size
+    old_hash = _local_sha256(path, size_bytes)
+    if old_hash != _local_sha256(new, size_bytes):
+        kept = path.with_name(f"{path.name}.old-{old_hash[:8]}")
+        path.replace(kept)
+        outcome.warnings.append(f"{path} differed from the source; the old copy is {kept.name}")

@@ -1,0 +1,81 @@
+"""Where logs are pulled from."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from benthic_shared.errors import BenthicError
+from benthic_shared.wiring import DEFAULT_LOG_DIR
+
+CHUNK_BYTES = 2**16
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str  # relative, with forward slashes; not to be trusted
+    size_bytes: int
+    modified_s: int
+
+
+class UnreadableError(BenthicError):
+    """One file cannot be read; the others may still be."""
+
+
+class Source(Protocol):
+    def entries(self) -> list[Entry]: ...
+
+    def read(self, name: str, start: int, end: int) -> Iterator[bytes]: ...
+
+    def sha256(self, name: str, size_bytes: int) -> str:
+        """Of the first `size_bytes` only, since the file may have grown since it was listed."""
+
+    def close(self) -> None: ...
+
+
+def read_range(path: Path, start: int, end: int) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        file.seek(start)
+        while start < end and (chunk := file.read(min(CHUNK_BYTES, end - start))):
+            start += len(chunk)
+            yield chunk
+
+
+def sha256_of(chunks: Iterator[bytes]) -> str:
+    digest = hashlib.sha256()
+    for chunk in chunks:
+        digest.update(chunk)
+    return digest.hexdigest()
+
+
+class FolderSource:
+    """A mounted card, or any other folder."""
+
+    def __init__(self, folder: Path) -> None:
+        on_root_file_system = folder / DEFAULT_LOG_DIR.lstrip("/")
+        self.folder = on_root_file_system if on_root_file_system.is_dir() else folder
+
+    def entries(self) -> list[Entry]:
+        entries = []
+        for path in self.folder.rglob("*"):
+            try:
+                if path.is_file() and not path.is_symlink():
+                    stat = path.stat()
+                    name = path.relative_to(self.folder).as_posix()
+                    entries.append(Entry(name, stat.st_size, int(stat.st_mtime)))
+            except FileNotFoundError:
+                continue  # a scratch file, renamed since it was listed
+        return entries
+
+    def read(self, name: str, start: int, end: int) -> Iterator[bytes]:
+        try:
+            yield from read_range(self.folder / name, start, end)
+        except OSError as error:
+            raise UnreadableError(str(error.strerror)) from error
+
+    def sha256(self, name: str, size_bytes: int) -> str:
+        return sha256_of(self.read(name, 0, size_bytes))
+
+    def close(self) -> None:
+        """It holds nothing open."""

@@ -1,0 +1,118 @@
+"""Logs over the user's own `ssh`, so that their config, keys and known hosts all apply.
+
+One connection runs one plain shell on the robot, which needs only find, stat, head, tail and
+sha256sum. A random token marks the end of each command's output.
+"""
+
+import re
+import secrets
+import shlex
+import subprocess
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from benthic_ground.transfer.source import CHUNK_BYTES, Entry, UnreadableError
+from benthic_shared.errors import BenthicError, InputError
+
+# A robot that dives drops the link without a word. Used only where the config is silent.
+_DEFAULT_OPTIONS = {
+    "serveraliveinterval 0": "ServerAliveInterval=10",
+    "connecttimeout none": "ConnectTimeout=20",
+}
+_STATUS_BYTES = 3
+
+
+class SshSource:
+    def __init__(self, host: str, folder: str, config: Path | None) -> None:
+        self._host = host
+        self._token = secrets.token_hex(16).encode()
+        self._lost = f"cannot log in to {host}; ssh gave the reason above. Try `ssh {host}`."
+        self._process = subprocess.Popen(
+            [*_ssh_command(host, config), "exec sh"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+        )
+        try:
+            self._enter(folder)
+        except BaseException:
+            self.close()
+            raise
+        self._lost = f"the link to {host} was lost. Run the same command again to resume."
+
+    def _enter(self, folder: str) -> None:
+        # Login scripts may print; this first exchange takes whatever they said.
+        self._output("true")
+        relative = folder.removeprefix("~").lstrip("/") if re.match("~(/|$)", folder) else folder
+        target = relative if relative.startswith("/") else f"./{relative}"
+        try:
+            self._output(f"cd {shlex.quote(target)} 2>/dev/null")
+        except UnreadableError:
+            remedy = "Give the log_dir of its robot.yaml, as HOST:PATH."
+            raise InputError(f"{self._host} has no readable folder {folder}. {remedy}") from None
+
+    def entries(self) -> list[Entry]:
+        # Hidden scratch files come and go, so they are not even looked at.
+        found = "find . -name '.?*' -prune -o -name lost+found -prune -o -type f"
+        try:
+            listing = self._output(f"{found} -exec stat -c '%s %Y %n/' {{}} +")
+        except UnreadableError:
+            raise BenthicError(f"cannot list the logs on {self._host}; see above.") from None
+        # A name may hold a newline, but never ends in a slash.
+        rows = re.findall(rb"(\d+) (-?\d+) \./(.*?)/\n", listing, re.DOTALL)
+        return [
+            Entry(name.decode(errors="surrogateescape"), int(size), int(modified))
+            for size, modified, name in rows
+        ]
+
+    def read(self, name: str, start: int, end: int) -> Iterator[bytes]:
+        path = shlex.quote(f"./{name}")
+        return self._run(f"test -r {path} && tail -c +{start + 1} {path} | head -c {end - start}")
+
+    def sha256(self, name: str, size_bytes: int) -> str:
+        path = shlex.quote(f"./{name}")
+        output = self._output(f"test -r {path} && head -c {size_bytes} {path} | sha256sum")
+        return output[:64].decode(errors="replace")
+
+    def close(self) -> None:
+        self._process.terminate()
+        self._process.communicate()
+
+    def _output(self, command: str) -> bytes:
+        return b"".join(self._run(command))
+
+    def _run(self, command: str) -> Iterator[bytes]:
+        """The command's output as it arrives. Must be read to its end."""
+        stdin, stdout = self._process.stdin, self._process.stdout
+        assert stdin and stdout
+        line = f"{{ {command}; }} </dev/null; printf '{self._token.decode()}%03d' $?\n"
+        with suppress(BrokenPipeError):
+            stdin.write(line.encode(errors="surrogateescape"))
+        ending_bytes = len(self._token) + _STATUS_BYTES
+        tail = b""
+        while not (len(tail) == ending_bytes and tail.startswith(self._token)):
+            chunk = stdout.read(CHUNK_BYTES)
+            if not chunk:
+                raise BenthicError(self._lost)
+            data = tail + chunk
+            tail = data[-ending_bytes:]
+            yield data[:-ending_bytes]
+        if tail[-_STATUS_BYTES:] != b"000":
+            raise UnreadableError("it is gone, or this user may not read it")
+
+
+def _ssh_command(host: str, config: Path | None) -> list[str]:
+    if config and not config.exists():
+        raise InputError(f"{config}: no such file. Check --ssh-config.")
+    command = ["ssh", "-T", *(["-F", str(config)] if config else [])]
+    try:
+        resolved = subprocess.run([*command, "-G", "--", host], capture_output=True, text=True)
+    except FileNotFoundError:
+        raise BenthicError("there is no `ssh` command. Install an OpenSSH client.") from None
+    if resolved.returncode:
+        raise InputError(f"ssh refuses '{host}' or its config: {resolved.stderr.strip()}")
+    for unset, option in _DEFAULT_OPTIONS.items():
+        if unset in resolved.stdout.splitlines():
+            command += ["-o", option]
+    return [*command, "--", host]
