@@ -24,6 +24,7 @@ class ImuDaemon(Daemon):
                 self.clock.now_s(), scale.accel_m_s2, scale.gyro_rad_s, scale.tick_s
             )
             missed = 0
+            yield self.next_tick_s(1 / wiring.rate_hz)
             while missed < _SILENCE_S * wiring.rate_hz:
                 # Each reply is collected when the next is asked for: one wake-up per sample.
                 asked_s = self.clock.now_s()

@@ -1,0 +1,119 @@
+import json
+import os
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benthic_sim.physics.sites import SITES
+from benthic_sim.physics.world import World
+from tests.support.commands import benthic, program
+
+
+@pytest.fixture(scope="module")
+def results(marina_logs, tmp_path_factory):
+    out = tmp_path_factory.mktemp("results")
+    benthic("process", marina_logs, "--out", out, "--truth", marina_logs / "truth.csv").ok()
+    return out
+
+
+@pytest.fixture(scope="module")
+def clean_tables(marina_logs, tmp_path_factory):
+    out = tmp_path_factory.mktemp("tables")
+    benthic("export", marina_logs, "--out", out, "--format", "csv").ok()
+    return out
+
+
+@pytest.fixture
+def tables(clean_tables, tmp_path):
+    return shutil.copytree(clean_tables, tmp_path / "tables")
+
+
+def change(path, **columns):
+    pd.read_csv(path).assign(**columns).to_csv(path, index=False)
+
+
+def test_every_image_and_profile_gets_a_position(marina_logs, results):
+    images, flow = pd.read_csv(results / "images.csv"), pd.read_csv(results / "flow.csv")
+    assert {marina_logs / name for name in images.file} == set(marina_logs.rglob("*.jpg"))
+    assert len(flow) >= 5 * 145
+    for table in (images, flow):
+        assert table.position_m.between(-0.5, 6.9).all()
+        assert table.position_sd_m.between(1e-4, 1).all()
+        assert table.time.str.startswith("2026-06-01T00:").all()
+
+
+def test_good_cells_match_the_true_flow(marina_logs, results):
+    flow, truth = pd.read_csv(results / "flow.csv"), pd.read_csv(marina_logs / "truth.csv")
+    good = flow[flow.flag == 1]
+    water = World(SITES["marina"], 3).water
+    places = np.interp(good.time_s, truth.time_s, truth.position_m), 3.4 - good.depth_m, good.time_s
+    true_m_s = np.array([water.velocity_m_s(*place) for place in zip(*places, strict=True)])
+    assert 0.3 < len(good) / len(flow) < 0.7
+    assert np.std(good[["along_m_s", "across_m_s"]].to_numpy() - true_m_s) < 0.014
+
+
+def test_exported_tables_give_the_same_track_without_the_truth(tables, results):
+    benthic("process", tables, "--out", tables / "out").ok()
+    first, second = (pd.read_csv(folder / "track.csv") for folder in (results, tables / "out"))
+    assert list(first) == ["time_s", "position_m", "position_sd_m", "velocity_m_s"]
+    again_m = np.interp(first.time_s, second.time_s, second.position_m)
+    np.testing.assert_allclose(again_m, first.position_m, atol=0.005)
+
+
+def test_without_a_thruster_table_auto_means_inertial(tables):
+    (tables / "thruster.csv").unlink()
+    benthic("process", tables, "--out", tables / "out").ok()
+    summary = json.loads((tables / "out" / "summary.json").read_text())
+    assert summary["method"] == "inertial"
+    refusal = benthic("process", tables, "--out", tables / "out", "--method", "paper").refused()
+    assert "needs thruster.csv" in refusal
+
+
+def test_the_report_stands_alone_and_a_name_stays_text(tables):
+    (tables / "m.yaml").write_text("name: <script>alert(1)</script>\nrail: {span_m: 6.4}")
+    options = "--out", tables / "out", "--mission", tables / "m.yaml", "--method", "paper"
+    benthic("process", tables, *options).ok()
+    page = (tables / "out" / "report.html").read_text()
+    assert "<h1>&lt;script&gt;alert(1)&lt;/script&gt;</h1>" in page
+    assert "http://" not in page
+    assert "https://" not in page
+
+
+def test_the_laptops_time_zone_changes_nothing(marina_logs, results, tmp_path):
+    zone = os.environ | {"TZ": "America/Los_Angeles"}
+    program("benthic_ground", "process", marina_logs, "--out", tmp_path, env=zone).ok()
+    assert (tmp_path / "images.csv").read_text() == (results / "images.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "expected"),
+    [
+        ("imu", {"accel_z_m_s2": lambda t: t.accel_z_m_s2 / 9.81}, "looks like g"),
+        ("imu", {"accel_z_m_s2": lambda t: -t.accel_z_m_s2}, "with z up"),
+        ("imu", {"pitch_rad": lambda t: np.degrees(t.pitch_rad)}, "looks like degrees"),
+        ("imu", {"gyro_y_rad_s": lambda t: np.degrees(t.gyro_y_rad_s)}, "looks like degrees"),
+        ("imu", {"time_s": lambda t: 1000 * t.time_s}, "not ms"),
+        ("magnetometer", {"time_s": lambda t: t.time_s + 1e9}, "on one clock"),
+        ("thruster", {"command": lambda t: 10 * t.command}, "-127 to 127"),
+    ],
+)
+def test_wrong_units_and_clocks_are_refused(tables, name, columns, expected):
+    change(tables / f"{name}.csv", **columns)
+    refusal = benthic("process", tables, "--out", tables / "out").refused()
+    assert f"{name}.csv" in refusal
+    assert expected in refusal
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("mission.yaml", "has no mission.yaml"),
+        ("imu.csv", "neither logs nor imu.csv"),
+        ("magnetometer.csv", "nothing fixes a position"),
+    ],
+)
+def test_a_missing_file_is_named(tables, name, expected):
+    (tables / name).unlink()
+    assert expected in benthic("process", tables, "--out", tables / "out").refused()

@@ -1,0 +1,51 @@
+"""Real recordings, and deployments from a simulator written apart from this project."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from tests.support.commands import benthic
+from tests.support.outside import sample
+
+
+def process(folder, out, *options):
+    benthic("process", folder, "--out", out, "--truth", folder / "truth.csv", *options).ok()
+    return json.loads((out / "summary.json").read_text())
+
+
+@pytest.mark.parametrize("name", ["tank-1", "tank-2"])
+def test_the_published_method_in_the_tank(tmp_path, name):
+    summary = process(sample(f"rail/{name}"), tmp_path, "--method", "paper")
+    assert summary["truth"]["rmse_m"] <= 0.045
+
+
+@pytest.mark.parametrize("imu", ["lsm9ds0", "mpu6050", "sentral", "mpu6500"])
+def test_every_stop_of_the_robot_arm(tmp_path, imu):
+    folder = sample(f"robot-arm/{imu}")
+    assert process(folder, tmp_path)["method"] == "inertial"
+    track, truth = pd.read_csv(tmp_path / "track.csv"), pd.read_csv(folder / "truth.csv")
+    error_m = np.abs(np.interp(truth.time_s, track.time_s, track.position_m) - truth.position_m)
+    assert all(error_m <= 3 * np.interp(truth.time_s, track.time_s, track.position_sd_m))
+    assert imu == "mpu6500" or error_m.max() <= 0.03
+
+
+def test_a_metric_export_with_a_beam_at_the_noise_floor(tmp_path):
+    benthic("adcp", sample("argonaut-sl/ARG1.vel"), "--out", tmp_path / "a.csv").ok()
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert len(table) == 25 * 10
+    assert table.iloc[0].tolist() == ["2013-01-31T12:41:46", 1, 1.875, -0.361, -0.047, 4]
+    assert table.iloc[9].tolist()[1:5] == [10, 17.625, -0.232, -0.119]
+    assert set(table.flag) == {4}
+
+
+def test_an_export_in_feet_with_no_setup_file(tmp_path):
+    said = benthic("adcp", sample("argonaut-sl/ARG3.vel"), "--out", tmp_path / "a.nc").ok()
+    with xr.open_dataset(tmp_path / "a.nc") as data:
+        assert data.time[0] == np.datetime64("2016-02-17T07:35:36")
+        assert data.velocity_x_m_s[0, 0] == pytest.approx(1.132 * 0.3048)
+        assert data.range_m.isnull().all()
+        assert (data.flag == 2).all()
+    assert "range_m is empty" in said

@@ -1,0 +1,43 @@
+import pytest
+
+from benthic_robot.mission.hop import pulse_command
+from benthic_robot.mission.markers import MarkerDetector
+from benthic_shared.mission import Hop
+
+
+def count_markers(fields):
+    detector = MarkerDetector(threshold_counts=200)
+    detector.settle()
+    count = 0
+    for n, field in enumerate(fields):
+        before = detector.on_marker
+        detector.update(n / 20, field)
+        count += detector.on_marker and not before
+    return count
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_wavering_about_the_threshold_is_one_marker(sign):
+    wavering = [100 + sign * value for value in [210, 210, 150, 150] * 20]
+    assert count_markers([100] * 20 + wavering + [100] * 20) == 1
+
+
+def test_one_wild_reading_is_no_marker():
+    assert count_markers([100] * 20 + [9000] + [100] * 20) == 0
+
+
+def test_the_background_is_followed():
+    drifting = [100 + n / 20 for n in range(20_000)]
+    assert count_markers(drifting) == 0
+    assert count_markers(drifting + [1400] * 5) == 1
+
+
+def test_a_long_stay_on_a_marker_is_not_absorbed():
+    assert count_markers([100] * 20 + [700] * 20_000 + [100] * 20 + [700] * 5) == 2
+
+
+def test_pulse_shapes():
+    times_s = (0, 0.5, 1, 2, 3, 4, 5)
+    assert [pulse_command(Hop("triangle", 80, 4), t) for t in times_s] == [0, 20, 40, 80, 40, 0, 0]
+    flat = Hop("trapezoid", 80, 4, ramp_s=1)
+    assert [pulse_command(flat, t) for t in times_s] == [0, 40, 80, 80, 80, 0, 0]

@@ -1,0 +1,48 @@
+import pytest
+
+from benthic_robot.rings import Ring, RingReader, RingWriter
+from benthic_shared.records import MAGNETOMETER
+
+
+@pytest.fixture
+def memory():
+    return memoryview(bytearray(Ring.size_bytes(MAGNETOMETER, 8)))
+
+
+def write(ring, fields):
+    writer = RingWriter(ring)
+    for field in fields:
+        writer.write(0.0, field)
+
+
+def fields(reader):
+    return [record.field for record in reader.read()]
+
+
+def test_each_record_is_read_once_across_a_writer_restart(memory):
+    ring = Ring(MAGNETOMETER, memory)
+    reader = RingReader(ring)
+    assert (fields(reader), ring.latest()) == ([], None)
+    write(ring, range(6))
+    assert fields(reader) == [0, 1, 2, 3, 4, 5]
+    write(ring, range(6, 11))
+    assert (fields(reader), fields(reader), ring.latest().field) == ([6, 7, 8, 9, 10], [], 10)
+
+
+@pytest.mark.parametrize("written", [9, 16, 29])
+def test_a_lapped_reader_gets_the_newest_and_counts_the_rest(memory, written):
+    ring = Ring(MAGNETOMETER, memory)
+    write(ring, range(written))
+    reader = RingReader(ring)
+    assert (fields(reader), reader.lost) == (list(range(written - 8, written)), written - 8)
+
+
+@pytest.mark.parametrize("missing_byte", [0, 4, 20])
+def test_half_a_write_is_rejected_and_then_made_good(memory, missing_byte):
+    ring = Ring(MAGNETOMETER, memory)
+    write(ring, [1, 2])
+    memory[2 * Ring.size_bytes(MAGNETOMETER, 1) + missing_byte] ^= 0xFF
+    reader = RingReader(ring)
+    assert fields(reader) == [1]
+    write(ring, [3])
+    assert fields(reader) == [3]

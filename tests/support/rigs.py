@@ -1,0 +1,60 @@
+"""Lock-step runs that a test can reach into."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+
+from benthic_ground.readers.deployment import read_recording
+from benthic_shared.mission import Mission
+from benthic_shared.records import PATROL
+from benthic_shared.settings import parse_settings
+from benthic_shared.wiring import Wiring
+from benthic_sim.lockstep import LockStep, RigBoard
+from benthic_sim.physics.sites import SITES
+from benthic_sim.physics.world import World
+from benthic_sim.rig import Rig, mission_text, wiring_text
+
+
+class Bench:
+    """A simulated site with its settings; `start` runs the daemons on it."""
+
+    def __init__(self, site="marina", seed=1, start_m=0.0, **sampling):
+        self._truth = io.StringIO()
+        self.world = World(SITES[site], seed, start_m)
+        self.rig = Rig(self.world, self._truth)
+        self.board = RigBoard(self.rig)
+        self.wiring = parse_settings(Wiring, wiring_text(SITES[site]), site)
+        mission = parse_settings(Mission, mission_text(SITES[site]), site)
+        self.mission = replace(mission, sampling=replace(mission.sampling, **sampling))
+
+    def start(self, log_dir, camera=False):
+        self.log_dir = log_dir
+        wiring = self.wiring if camera else replace(self.wiring, camera=None)
+        self.run = LockStep(self.rig, wiring, self.mission, log_dir)
+        return self
+
+    @property
+    def progress(self):
+        return self.run.bus.ring(PATROL).latest()
+
+    def wait(self, duration_s):
+        self.run.run_until(self.rig.time_s + duration_s)
+
+    def wait_for(self, condition, limit_s=3000, step_s=0.5):
+        end_s = self.rig.time_s + limit_s
+        while not (self.progress and condition()):
+            assert self.rig.time_s < end_s, f"it never happened: {self.progress}"
+            self.wait(step_s)
+
+    def finish(self):
+        self.run.close()
+        return read_recording(self.log_dir)
+
+    def truth(self):
+        """Columns of time, position and thrust."""
+        return np.loadtxt(io.StringIO(self._truth.getvalue()), delimiter=",", skiprows=1).T
+
+
+def texts(recording, source=None):
+    return [event.text for event in recording.events if source in (None, event.source)]

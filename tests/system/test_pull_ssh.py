@@ -1,0 +1,54 @@
+from random import Random
+
+import pytest
+
+from tests.support.commands import program
+from tests.support.sshd import ssh_server
+
+
+@pytest.fixture
+def relay(tmp_path):
+    (tmp_path / "the logs").mkdir()
+    with ssh_server(tmp_path) as relay:
+        yield relay
+
+
+def pull(tmp_path, folder="the logs"):
+    source, config = f"robot:{tmp_path / folder}", tmp_path / "config"
+    return program("benthic_ground", "pull", source, tmp_path / "dest", "--ssh-config", config)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_a_pull_cut_mid_file_resumes_and_ends_identical(tmp_path, relay):
+    logs, dest = tmp_path / "the logs", tmp_path / "dest"
+    (logs / "big.blog").write_bytes(Random(1).randbytes(6_000_000))
+    (logs / "it's $(odd) -x.txt").write_text("text stays text")
+    (logs / "empty").touch()
+
+    relay.cut_after_bytes = 4_000_000
+    assert "Run the same command again to resume" in pull(tmp_path).refused(1)
+    assert not (dest / "big.blog").exists()
+    held_bytes = (dest / ".big.blog.part").stat().st_size
+    assert 1_000_000 < held_bytes < 4_100_000
+
+    relay.cut_after_bytes = float("inf")
+    pull(tmp_path).ok()
+    assert relay.relayed_bytes < 6_000_000 - held_bytes + 100_000
+    assert contents(dest) == contents(logs)
+
+    assert "Fetched and verified 0 files" in pull(tmp_path).ok()
+    assert relay.relayed_bytes < 20_000
+
+
+@pytest.mark.parametrize("known", ["", "another key"])
+def test_an_unknown_or_changed_host_key_stops_the_pull(tmp_path, relay, known):
+    (tmp_path / "known_hosts").write_text(known and "robot " + (tmp_path / "user.pub").read_text())
+    assert "Host key verification failed" in pull(tmp_path).refused(1)
+    assert not (tmp_path / "dest").exists()
+
+
+def test_a_wrong_folder_is_named(tmp_path, relay):
+    assert "has no readable folder" in pull(tmp_path, "gone").refused()

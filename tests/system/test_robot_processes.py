@@ -1,0 +1,142 @@
+"""The robot's commands and processes, against the simulator's ptys and sockets."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import serial
+
+from benthic_ground.readers.deployment import read_recording
+from tests.support.commands import benthic, eventually, program
+from tests.support.rigs import texts
+
+
+class Robot:
+    def __init__(self, folder):
+        self.folder = folder
+
+    def __call__(self, *arguments):
+        return program("benthic_robot", "--config", self.folder / "robot.yaml", *arguments)
+
+    def start(self):
+        return self("start", self.folder / "mission.yaml")
+
+    def status(self):
+        done = self("status", "--json")
+        assert done.err == ""
+        return json.loads(done.ok())
+
+    def truth(self):
+        return pd.read_csv(self.folder / "truth.csv").dropna()
+
+
+@pytest.fixture
+def robot(tmp_path, request):
+    # Deep enough that a plain socket address would not fit.
+    folder = tmp_path / ("deep" * 25)
+    speed = getattr(request, "param", 20)
+    options = ["--site", "marina", "--dir", str(folder), "--speed", str(speed)]
+    command = [sys.executable, "-m", "benthic_sim", "rail", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator:
+        try:
+            assert simulator.stdout.readline() == "ready\n"
+            yield Robot(folder)
+            Robot(folder)("stop").ok()
+        finally:
+            simulator.terminate()
+
+
+def is_alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
+def test_a_mission_from_check_to_stop(robot, tmp_path):
+    assert robot.status()["state"] == "stopped"
+    assert robot("check").ok().endswith("READY to dive\n")
+    robot.start().ok()
+    first = robot.status()
+    assert set(first["daemons"]) == {
+        "imu",
+        "magnetometer",
+        "controller",
+        "adcp",
+        "camera",
+        "logger",
+    }
+    assert os.getsid(first["supervisor"]) != os.getsid(0)
+    os.kill(first["supervisor"], signal.SIGHUP)
+
+    for command in (["start", robot.folder / "mission.yaml"], ["check"], ["jog", "left"]):
+        assert "busy with a mission" in robot(*command).refused(1)
+    with pytest.raises(serial.SerialException):
+        serial.Serial(str(robot.folder / "dev" / "imu"), exclusive=True)
+
+    eventually(lambda: robot.status()["state"] == "free_space")
+    lines = robot("status").ok().splitlines()
+    assert lines[0].startswith("OK ")
+    assert len(lines) <= 6
+    benthic("pull", first["log_dir"], tmp_path / "pulled").ok()
+    early = read_recording(tmp_path / "pulled")
+    assert robot.status()["daemons"] == first["daemons"]
+
+    assert "stopped by the operator" in robot("stop").ok()
+    assert not any(map(is_alive, first["daemons"].values()))
+    assert "No mission was running" in robot("stop").ok()
+    benthic("pull", first["log_dir"], tmp_path / "pulled").ok()
+    whole = read_recording(tmp_path / "pulled")
+    assert len(whole.imu) > len(early.imu)
+    assert whole.images
+    assert whole.profiles
+    assert whole.warnings == ()
+
+
+def test_killed_daemons_come_back_and_the_log_has_no_hole(robot):
+    robot.start().ok()
+    before = robot.status()["daemons"]
+    for name in ("controller", "logger"):
+        os.kill(before[name], signal.SIGKILL)
+        eventually(lambda n=name: robot.status()["daemons"].get(n, before[n]) != before[n])
+    hops = robot.status()["hops"]
+    eventually(lambda: robot.status()["hops"] > hops)
+    robot("stop").ok()
+    recording = read_recording(robot.folder / "logs")
+    assert "controller died (signal 9); restarting it" in texts(recording, "supervisor")
+    assert pd.Series(recording.magnetometer.time_s).diff().max() < 0.06
+
+
+def test_after_a_killed_run_nothing_is_left_and_the_next_starts(robot):
+    shared_before = set(Path("/dev/shm").glob("psm_*"))
+    robot.start().ok()
+    status = robot.status()
+    os.kill(status["supervisor"], signal.SIGKILL)
+    eventually(lambda: not any(map(is_alive, status["daemons"].values())))
+    assert "did not end cleanly" in robot("status").ok()
+    assert set(Path("/dev/shm").glob("psm_*")) <= shared_before
+    assert "run-000002" in robot.start().ok()
+
+
+def test_nothing_moves_on_a_bad_mission_or_a_missing_device(robot):
+    (robot.folder / "bad.yaml").write_text("rail: {span_m: 6.4}\nhop: {peak_comand: 50}")
+    assert "Did you mean 'peak_command'?" in robot("start", robot.folder / "bad.yaml").refused()
+    (robot.folder / "dev" / "imu").unlink()
+    assert "dev/imu: not found" in robot.start().refused(1)
+    checked = robot("check")
+    assert (checked.status, checked.out.count("\nok ")) == (1, 7)
+    assert not robot.status()["running"]
+    assert not robot.truth().thrust_n.any()
+
+
+@pytest.mark.parametrize("robot", [1], indirect=True)
+def test_a_jog_in_real_time_is_short_and_bounded(robot):
+    assert "not a number from 0.1 to 3" in robot("jog", "right", "--seconds", 30).refused()
+    robot("jog", "right", "--seconds", 0.5).ok()
+    eventually(lambda: robot.truth().thrust_n.iloc[-1] == 0)
+    assert robot.truth().thrust_n.max() > 0.5
