@@ -6,6 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from benthic_ground.paging import release_pages
+
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Booleans = NDArray[np.bool_]
@@ -27,6 +29,7 @@ class Series:
         return {name: value for name, value in values.items() if value is not None}
 
     def take(self, rows: slice | Integers | Booleans) -> Self:
+        release_pages()
         return replace(self, **{name: column[rows] for name, column in self._columns().items()})
 
     def between(self, start_s: float, end_s: float) -> Self:

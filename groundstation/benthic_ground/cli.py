@@ -45,6 +45,13 @@ def _export(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _calibrate(arguments: argparse.Namespace) -> int:
+    from benthic_ground.calibrate import write_calibration
+
+    print(*write_calibration(arguments.dir, arguments.pull_test, arguments.out), sep="\n")
+    return 0
+
+
 def _adcp(arguments: argparse.Namespace) -> int:
     from benthic_ground.adcp import convert_export
 
@@ -73,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
 
     sub = commands.add_parser("process", parents=[deployment], help="make the track and report")
     sub.add_argument("--out", type=Path, required=True, help="the folder for the results")
-    sub.add_argument("--method", choices=("auto", "paper", "inertial"), default="auto")
+    sub.add_argument("--method", choices=("auto", "paper", "inertial", "pitch"), default="auto")
     sub.add_argument("--truth", type=Path, metavar="FILE", help="time_s, position_m to score by")
     sub.add_argument("--mission", type=Path, metavar="FILE", help="in place of the recorded one")
     sub.set_defaults(run=_process)
@@ -82,6 +89,12 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--out", type=Path, required=True)
     sub.add_argument("--format", choices=("csv",), default="csv")
     sub.set_defaults(run=_export)
+
+    sub = commands.add_parser("calibrate", help="learn the vehicle and rail, for a mission")
+    sub.add_argument("dir", type=Path, nargs="?", metavar="DIR", help="pulled logs, or rail tables")
+    sub.add_argument("--pull-test", type=Path, metavar="FILE", help="a table: command, thrust_n")
+    sub.add_argument("--out", type=Path, required=True, metavar="FILE")
+    sub.set_defaults(run=_calibrate)
 
     sub = commands.add_parser("adcp", help="read an Argonaut export, and flag its cells")
     sub.add_argument("file", type=Path, metavar="FILE", help="the .vel file")

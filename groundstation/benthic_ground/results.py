@@ -1,10 +1,11 @@
 """Everything that `benthic process` works out, before any of it is written."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from benthic_ground.arrays import Floats
+from benthic_ground.arrays import Floats, Series
 from benthic_ground.flow.samples import Flow, place_profiles
 from benthic_ground.rail.locate import Located, locate
 from benthic_ground.rail.track import Score, maybe_score
@@ -15,8 +16,7 @@ from benthic_shared.errors import InputError
 
 
 @dataclass(frozen=True)
-class Truth:
-    time_s: Floats
+class Truth(Series):
     position_m: Floats
 
 
@@ -32,17 +32,22 @@ class Results:
     warnings: tuple[str, ...]
 
 
-def analyse(recording: Recording, method: str, truth: Truth | None) -> Results:
+def analyse(recording: Recording, method: str, truth: Truth | None, cache: Path | None) -> Results:
     """The truth is used only for the score."""
-    located = locate(recording, method)
+    located = locate(recording, method, cache)
     track = located.track
-    traversals = find_traversals(track, recording.mission.rail.span_m)
+    traversals = find_traversals(track, recording.mission.rail.span_m, located.incidents)
     score = maybe_score(track, truth.time_s, truth.position_m) if truth else None
     profiles = recording.profiles
     if truth and not score:
         covered = f"{track.time_s[0]:.0f} to {track.time_s[-1]:.0f} s"
         raise InputError(f"--truth has no row from {covered}. Put it on the recording's clock.")
     warnings = [*recording.warnings, *located.warnings]
+    for kind in sorted({incident.kind for incident in located.incidents}):
+        numbers = [str(traversal.number) for traversal in traversals if kind in traversal.flags]
+        where = ", ".join(numbers[:10]) + (" and more" if len(numbers) > 10 else "")
+        where = f"in traversal {where}" if numbers else "before the first traversal"
+        warnings.append(f"{kind.capitalize()} {where}; the band is wider there.")
     if missing := sum(not image.path.is_file() for image in recording.images):
         warnings.append(f"{missing} logged images are not here. Pull again.")
     return Results(

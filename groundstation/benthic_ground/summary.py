@@ -31,6 +31,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "start": start,
         "end": end,
         "traversals": sum(traversal.complete for traversal in results.traversals),
+        "flagged_traversals": sum(bool(traversal.flags) for traversal in results.traversals),
         "median_sd_m": round(float(np.median(sd_m)), 4),
         "largest_sd_m": round(float(track.position_sd_m.max()), 4),
         "images": len(recording.images),

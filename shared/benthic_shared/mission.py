@@ -1,10 +1,11 @@
 """The mission file: the rail, the vehicle, and how to patrol. See docs/settings.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
+from benthic_shared.errors import InputError
 from benthic_shared.settings import ConflictError, bounded, load_settings
 
 FULL_COMMAND = 127
@@ -16,6 +17,8 @@ class Rail:
     span_m: float = bounded(0.1, 10_000)
     markers_m: tuple[float, ...] = ()
     depth_m: float | None = bounded(0.1, 1000, None)
+    tilt_deg: float = bounded(-45, 45, 0.0)
+    sag_deg: float = bounded(-45, 45, 0.0)
 
     def __post_init__(self) -> None:
         markers_m = self.markers_m or (0.0, self.span_m)
@@ -34,6 +37,9 @@ class Rail:
 class Vehicle:
     mass_kg: float = bounded(0.1, 1000, 12.83)
     drag_n_s_m: float = bounded(0.1, 1000, 17.15)
+    square_drag_n_s2_m2: float | None = bounded(0, 10_000, None)
+    friction_n: float | None = bounded(0, 1000, None)
+    net_lift_n: float | None = bounded(0.01, 1000, None)
     imu_height_m: float = bounded(-2, 2, 0.45)
     # A BTD150's rated 21.6 N at full command, and a propeller's square law below it.
     thrust_curve: tuple[tuple[float, float], ...] = tuple(
@@ -49,6 +55,11 @@ class Vehicle:
         if not curve[0][1] < 0 < curve[-1][1] or not curve[0][0] < 0 < curve[-1][0]:
             problem = "cover both directions: negative commands give negative newtons."
             raise ConflictError("thrust_curve", problem)
+
+    @property
+    def lift_n(self) -> float:
+        """Unless it is given, the share of its weight that the thesis's vehicle has."""
+        return self.net_lift_n or 0.045 * 9.81 * self.mass_kg
 
 
 @dataclass(frozen=True)
@@ -86,11 +97,38 @@ class Mission:
     rail: Rail
     version: int = 1
     name: str = ""
+    include: str | None = None
     vehicle: Vehicle = Vehicle()
     hop: Hop = Hop()
     sampling: Sampling = Sampling()
     profile: Profile = Profile()
 
 
+@dataclass(frozen=True)
+class RailShape:
+    tilt_deg: float = bounded(-45, 45, 0.0)
+    sag_deg: float = bounded(-45, 45, 0.0)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The file that `benthic calibrate` writes."""
+
+    version: int = 1
+    rail: RailShape = RailShape()
+    vehicle: Vehicle = Vehicle()
+
+
 def load_mission(path: Path) -> Mission:
-    return load_settings(Mission, path)
+    """The keys of an included calibration take the place of the mission's nominal ones."""
+    mission = load_settings(Mission, path)
+    if not mission.include:
+        return mission
+    included = path.parent / mission.include
+    if not included.is_file():
+        raise InputError(f"{path}: include: {included} not found. Copy it beside the mission.")
+    shape = RailShape(mission.rail.tilt_deg, mission.rail.sag_deg)
+    learnt = load_settings(Calibration, included, Calibration(1, shape, mission.vehicle))
+    # With the values in place, the mission no longer depends on that file.
+    rail = replace(mission.rail, **vars(learnt.rail))
+    return replace(mission, include=None, rail=rail, vehicle=learnt.vehicle)

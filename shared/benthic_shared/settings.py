@@ -42,18 +42,18 @@ def bounded(low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"range": (low, high)})
 
 
-def load_settings(kind: type[T], path: Path) -> T:
-    return parse_settings(kind, read_text(path, LIMIT_BYTES), str(path))
+def load_settings(kind: type[T], path: Path, base: T | None = None) -> T:
+    return parse_settings(kind, read_text(path, LIMIT_BYTES), str(path), base)
 
 
-def parse_settings(kind: type[T], text: str, source: str) -> T:
-    """Parse YAML or JSON text. Raises InputError, naming `source`."""
+def parse_settings(kind: type[T], text: str, source: str, base: T | None = None) -> T:
+    """Parse YAML or JSON text. Keys that it lacks come from `base`, or take their defaults."""
     try:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
         if root is None:
             raise InputError(f"{source} is empty. Start from one of the example files.")
         _check_version(kind, root)
-        return typing.cast(T, _convert(kind, root, ""))
+        return typing.cast(T, _convert(kind, root, "", base))
     except _NodeError as error:
         raise InputError(f"{source}, {error}") from None
     except yaml.MarkedYAMLError as error:
@@ -78,13 +78,13 @@ def _check_version(kind: type, root: yaml.Node) -> None:
             raise _NodeError(value, "version", problem)
 
 
-def _convert(kind: Any, node: yaml.Node, key: str) -> Any:
+def _convert(kind: Any, node: yaml.Node, key: str, base: Any = None) -> Any:
     arguments = typing.get_args(kind)
     origin = typing.get_origin(kind)
     if origin in (types.UnionType, typing.Union):
         return None if node.tag == _NULL_TAG else _convert(arguments[0], node, key)
     if dataclasses.is_dataclass(kind):
-        return _convert_section(kind, node, key)
+        return _convert_section(kind, node, key, base)
     if origin is tuple:
         return _convert_list(arguments, node, key)
     if not isinstance(node, yaml.ScalarNode):
@@ -128,13 +128,13 @@ def _convert_list(kinds: tuple[Any, ...], node: yaml.Node, key: str) -> tuple[An
     return tuple(_convert(kind, item, key) for kind, item in zip(kinds, node.value, strict=True))
 
 
-def _convert_section(kind: Any, node: yaml.Node, section: str) -> Any:
+def _convert_section(kind: Any, node: yaml.Node, section: str, base: Any) -> Any:
     if not isinstance(node, yaml.MappingNode):
         raise _NodeError(node, section, "expected lines of the form 'key: value'.")
     fields = {field.name: field for field in dataclasses.fields(kind)}
     kinds = typing.get_type_hints(kind)
     prefix = f"{section}." if section else ""
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = dict(vars(base)) if base else {}
     nodes: dict[str, yaml.Node] = {}
     for key_node, value_node in node.value:
         name = _convert(str, key_node, section)
@@ -144,7 +144,7 @@ def _convert_section(kind: Any, node: yaml.Node, section: str) -> Any:
             raise _NodeError(key_node, prefix + name, "given twice. Remove one.")
         nodes[name] = value_node
         if value_node.tag != _NULL_TAG:
-            values[name] = _convert(kinds[name], value_node, prefix + name)
+            values[name] = _convert(kinds[name], value_node, prefix + name, values.get(name))
             _check_range(fields[name], values[name], value_node, prefix + name)
     for name, field in fields.items():
         if name not in values and field.default is dataclasses.MISSING:

@@ -54,9 +54,11 @@ def test_good_cells_match_the_true_flow(marina_logs, results):
     assert np.std(good[["along_m_s", "across_m_s"]].to_numpy() - true_m_s) < 0.014
 
 
-def test_exported_tables_give_the_same_track_without_the_truth(tables, results):
-    benthic("process", tables, "--out", tables / "out").ok()
-    first, second = (pd.read_csv(folder / "track.csv") for folder in (results, tables / "out"))
+def test_exported_tables_give_the_same_track_without_the_truth(marina_logs, tables):
+    truth = "--truth", marina_logs / "truth.csv"
+    benthic("process", marina_logs, "--out", tables / "a", "--method", "paper", *truth).ok()
+    benthic("process", tables, "--out", tables / "b", "--method", "paper").ok()
+    first, second = (pd.read_csv(tables / name / "track.csv") for name in "ab")
     assert list(first) == ["time_s", "position_m", "position_sd_m", "velocity_m_s"]
     again_m = np.interp(first.time_s, second.time_s, second.position_m)
     np.testing.assert_allclose(again_m, first.position_m, atol=0.005)

@@ -49,3 +49,12 @@ def test_an_export_in_feet_with_no_setup_file(tmp_path):
         assert data.range_m.isnull().all()
         assert (data.flag == 2).all()
     assert "range_m is empty" in said
+
+
+@pytest.mark.parametrize(
+    ("site", "limit_m"), {"tank": 0.008, "pool": 0.045, "marina": 0.035, "long": 0.027}.items()
+)
+def test_the_default_method_meets_its_targets(tmp_path, site, limit_m):
+    scores = [process(sample(f"rail/{site}-{n}"), tmp_path)["truth"] for n in (1, 2)]
+    assert np.mean([score["rmse_m"] for score in scores]) <= limit_m
+    assert 0.9 <= np.mean([score["inside_95_share"] for score in scores]) <= 0.99

@@ -8,16 +8,26 @@ import numba
 from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
+# Sums may be reordered, so that they vectorise; NaN keeps its meaning.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 
 
 def kernel(function: F) -> F:
     """Compiled once per installation. It releases the GIL, so threads can share the cores."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def hot(function: F) -> F:
+    """A kernel, or a large helper in its file, that allocates nothing.
+
+    It can then do without reference counts, which would cost more than its arithmetic.
+    """
+    return cast(F, numba.njit(cache=True, nogil=True, _nrt=False, **_OPTIONS)(function))
 
 
 def inlined(function: F) -> F:
     """A helper of a kernel. It must live in the kernel's file, or the cache misses its changes."""
-    return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from benthic_ground.arrays import Integers
-from benthic_ground.rail.identify import FALSE_VISIT
-from benthic_ground.rail.visits import Visits
+from benthic_ground.rail.landmarks import Landmarks
 from benthic_ground.recording import Fixes, Recording
 
 # A marker's signal is at half strength about this far from it: the paper's 6 cm field of view.
@@ -12,16 +10,14 @@ HALF_WIDTH_M = 0.03
 _CENTRE_SD_M = 0.01
 
 
-def marker_fixes(recording: Recording, visits: Visits, marker: Integers) -> Fixes:
+def marker_fixes(recording: Recording, landmarks: Landmarks) -> Fixes:
     """A fix at the strongest reading in each second of a visit."""
     parts = [Fixes(*np.empty((3, 0)))]
-    strongest = np.zeros(len(recording.mission.rail.markers_m))
-    true = np.flatnonzero(marker != FALSE_VISIT)
-    np.maximum.at(strongest, marker[true], np.abs(visits.peak[true]))
-    for n in true:
+    visits, marker = landmarks.visits, landmarks.marker
+    for n in range(len(visits)):
         assert recording.magnetometer
         during = recording.magnetometer.between(visits.time_s[n], visits.end_s[n])
-        share = np.abs(during.field - visits.background[n]) / strongest[marker[n]]
+        share = np.abs(during.field - visits.background[n]) / landmarks.strength[marker[n]]
         second = (during.time_s - during.time_s[0]).astype(int)
         order = np.lexsort((-share, second))
         picks = order[np.unique(second[order], return_index=True)[1]]

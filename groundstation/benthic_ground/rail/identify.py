@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benthic_ground.arrays import Floats, Integers
-from benthic_ground.rail.signals import along_rail_m_s2, held_integral, thrust_n
+from benthic_ground.arrays import Booleans, Floats, Integers, within
+from benthic_ground.rail.sessions import gaps_in
+from benthic_ground.rail.signals import along_rail_m_s2, held_at, held_integral, thrust_n
 from benthic_ground.rail.visits import LONGEST_DROPOUT_S, Visits
 from benthic_ground.recording import Recording
 
@@ -22,7 +23,9 @@ _MISS_ODDS = 0.02
 _MID_RAIL_TURN_ODDS = 0.02
 _MID_RAIL_START_ODDS = 0.1
 _RETURN_ODDS = 0.3
-_DISTANCE_SCATTER = 0.2
+_USUAL_SCATTER = 0.2  # of a leg's length
+_DOUBT_SD = 1.6  # how many deviations away the furthest likely marker is put
+_LEAVING_S = 0.5
 _SLACK_M = 0.08
 _TAIL_DEGREES = 5
 # Friction makes a hop shorter than thrust and drag alone would.
@@ -42,7 +45,10 @@ class _Odometry:
     right_m: Floats
     left_m: Floats
     blind: Floats  # likewise, a running count of the magnetometer's dropouts
+    unknown: Booleans  # per leg, from the one before the first visit: thrust went unlogged in it
+    leaving: Floats  # per visit: the way that thrust pointed as it ended
     gains: tuple[float, float]  # real over nominal distance, rightwards and leftwards
+    scatter: float
 
     def leg(self, after_visit: int, before_visit: int) -> tuple[float, float, bool]:
         """The real distances to expect each way, and whether a marker may have gone unseen."""
@@ -55,40 +61,58 @@ class _Odometry:
 
 
 def identify_markers(
-    recording: Recording, visits: Visits, start_s: float, end_s: float
+    recording: Recording,
+    visits: Visits,
+    session_s: tuple[float, float],
+    unlogged_s: tuple[Floats, Floats],
 ) -> Identities:
     """For the visits of one unbroken session."""
     if not len(visits):
         return Identities(np.empty(0, int), np.empty(0))
     if not recording.thruster:
         return _assume_patrol(recording, visits)
-    chain = _Chain(recording, _measure_odometry(recording, visits, start_s, end_s), len(visits))
+    chain = _Chain(
+        recording, _measure_odometry(recording, visits, session_s, unlogged_s), len(visits)
+    )
     marker = chain.most_likely()
     markers_m = np.array(recording.mission.rail.markers_m)
     offsets_m = np.abs(markers_m[None, :] - markers_m[marker][:, None])
     furthest_first = np.argsort(-offsets_m, axis=1)
     likely = np.cumsum(np.take_along_axis(chain.marginals(), furthest_first, 1), axis=1) > 0.05
-    doubt_m = np.max(np.take_along_axis(offsets_m, furthest_first, 1) * likely, axis=1) / 1.96
+    doubt_m = np.max(np.take_along_axis(offsets_m, furthest_first, 1) * likely, axis=1) / _DOUBT_SD
     return Identities(marker, np.where(marker == FALSE_VISIT, 0.0, doubt_m))
 
 
 def _measure_odometry(
-    recording: Recording, visits: Visits, start_s: float, end_s: float
+    recording: Recording,
+    visits: Visits,
+    session_s: tuple[float, float],
+    unlogged_s: tuple[Floats, Floats],
 ) -> _Odometry:
     thruster, magnetometer, mission = recording.thruster, recording.magnetometer, recording.mission
     assert thruster and magnetometer
-    time_s = np.concatenate([[start_s], np.column_stack([visits.time_s, visits.end_s]).ravel()])
-    time_s = np.append(time_s, end_s)
+    edges_s = np.column_stack([visits.time_s, visits.end_s]).ravel()
+    time_s = np.concatenate([session_s[:1], edges_s, session_s[1:]])
+    # Motion trails thrust by the vehicle's time constant.
+    driven_s = time_s - mission.vehicle.mass_kg / mission.vehicle.drag_n_s_m
     speed_m_s = thrust_n(mission.vehicle, thruster.command) / mission.vehicle.drag_n_s_m
-    right_m = held_integral(thruster, np.maximum(speed_m_s, 0), time_s)
-    left_m = held_integral(thruster, np.maximum(-speed_m_s, 0), time_s)
-    dropouts_s = magnetometer.time_s[:-1][np.diff(magnetometer.time_s) > LONGEST_DROPOUT_S]
+    right_m = held_integral(thruster, np.maximum(speed_m_s, 0), driven_s)
+    left_m = held_integral(thruster, np.maximum(-speed_m_s, 0), driven_s)
+    leaving = np.sign(held_at(thruster, thruster.command, visits.end_s - _LEAVING_S))
+    leaving[within(visits.end_s, *unlogged_s)] = 0
+    unknown = np.searchsorted(unlogged_s[0], time_s[1::2]) > np.searchsorted(
+        unlogged_s[1], time_s[::2]
+    )
+    dropouts_s = gaps_in(magnetometer.time_s, LONGEST_DROPOUT_S)[0]
     gaps_m = np.diff(mission.rail.markers_m)
-    legs_m = np.diff(right_m - left_m)[2:-1:2]
+    legs_m = np.diff(right_m - left_m)[2:-1:2][~unknown[1:-1]]
     gains = [_gain(sign * legs_m[sign * legs_m > 0], gaps_m) for sign in (1, -1)]
     usual = next(filter(None, gains), _USUAL_GAIN)
     blind = np.searchsorted(dropouts_s, time_s).astype(float)
-    return _Odometry(right_m, left_m, blind, (gains[0] or usual, gains[1] or usual))
+    real_gains = gains[0] or usual, gains[1] or usual
+    real_m = np.abs(legs_m) * np.where(legs_m > 0, *real_gains)
+    scatter = _scatter(real_m, gaps_m)
+    return _Odometry(right_m, left_m, blind, unknown, leaving, real_gains, scatter)
 
 
 def _weighted_median(lengths_m: Floats) -> float:
@@ -103,6 +127,15 @@ def _gain(legs_m: Floats, gaps_m: Floats) -> float | None:
     gain = _weighted_median(gaps_m) / typical_m
     agreeing = np.sum(np.abs(legs_m / typical_m - 1) < 0.3)
     return gain if agreeing >= 3 or 0.15 < gain < 2 else None
+
+
+def _scatter(legs_m: Floats, gaps_m: Floats) -> float:
+    """How far legs typically are from the nearest distance between markers, as a share of it."""
+    whole_m = legs_m[legs_m > gaps_m.min(initial=np.inf) / 2]
+    if len(whole_m) < 8:
+        return _USUAL_SCATTER
+    misses = np.abs(whole_m[:, None] / np.unique(gaps_m) - 1).min(axis=1)
+    return float(np.clip(2 * np.median(misses), 0.08, 0.3))
 
 
 def _log_student(error: Floats, scale: Floats | float) -> Floats:
@@ -124,7 +157,8 @@ class _Chain:
         self._passed = np.maximum(np.abs(index[None, :] - index[:, None]) - 1, 0)
         self._mid_rail = (index > 0) & (index < index[-1])
         # A false visit's odometry could be anything up to a whole gap.
-        self._false = np.log(_FALSE_ODDS * len(index) / rail.span_m)
+        self._gap_m = rail.span_m / len(index)
+        self._false = np.log(_FALSE_ODDS / self._gap_m)
 
     def _turn(self, visit: int) -> Floats:
         before, after = (self._odometry.leg(n - 1, n) for n in (visit, visit + 1))
@@ -133,14 +167,22 @@ class _Chain:
         odds = _MID_RAIL_TURN_ODDS if turned else 1.0
         if visit == 0 and before[0] + before[1] == 0:
             odds = _MID_RAIL_START_ODDS
-        return np.where(self._mid_rail, np.log(odds), 0.0)
+        weight = np.where(self._mid_rail, np.log(odds), 0.0)
+        if leaving := self._odometry.leaving[visit]:
+            # Nothing lies beyond the last marker that way.
+            weight[-1 if leaving > 0 else 0] += np.log(_MID_RAIL_TURN_ODDS)
+        return weight
 
     def _link(self, before: int, after: int) -> Floats:
         """[marker before, marker after], for two visits with only false ones between."""
         right_m, left_m, blind = self._odometry.leg(before, after)
-        scale_m = _SLACK_M + _DISTANCE_SCATTER * (np.abs(self._steps_m) + 2 * min(right_m, left_m))
+        scale_m = _SLACK_M + self._odometry.scatter * (
+            np.abs(self._steps_m) + 2 * min(right_m, left_m)
+        )
         weight = _log_student(right_m - left_m - self._steps_m, scale_m)
         weight += np.log(_RETURN_ODDS) * (self._steps_m == 0)
+        if self._odometry.unknown[before + 1 : after + 1].any():
+            weight = np.log(np.where(self._steps_m == 0, _FALSE_ODDS, 1) / self._gap_m)
         weight += 0 if blind else np.log(_MISS_ODDS) * self._passed
         return np.asarray(weight + (after - before - 1) * self._false + self._turn(after))
 
@@ -151,9 +193,14 @@ class _Chain:
         )
         reach_m = self._markers_m + (right_m - left_m) * (1 if last else -1)
         beyond_m = np.maximum(np.abs(reach_m - self._span_m / 2) - self._span_m / 2, 0)
-        scale_m = _SLACK_M + _DISTANCE_SCATTER * (right_m + left_m)
+        scale_m = _SLACK_M + self._odometry.scatter * (right_m + left_m)
         weight = _log_student(beyond_m, scale_m) + np.log(scale_m)
         skipped = self._count - 1 - visit if last else visit
+        weight *= (
+            not self._odometry.unknown[visit + 1 :].any()
+            if last
+            else not self._odometry.unknown[: visit + 1].any()
+        )
         return np.asarray((0.3 if blind else 1) * weight + skipped * self._false)
 
     def _earlier(self, visit: int) -> range:

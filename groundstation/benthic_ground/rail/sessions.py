@@ -9,7 +9,8 @@ from benthic_ground.arrays import Floats, within
 from benthic_ground.recording import Recording
 
 _BREAK_S = 60.0
-_PIECE_S = 3600.0
+_PIECE_S = 2400.0
+_MARGIN_S = 45.0
 _SHORTEST_SESSION_S = 0.25
 
 
@@ -21,6 +22,7 @@ class Piece:
     keep_from_s: float
     keep_to_s: float
     end_s: float
+    adrift: bool = False  # it does not begin at a fix
 
 
 def gaps_in(time_s: Floats, longer_than_s: float) -> tuple[Floats, Floats]:
@@ -59,18 +61,19 @@ def find_sessions(recording: Recording) -> list[tuple[float, float]]:
 
 
 def cut_pieces(start_s: float, end_s: float, fixes_s: Floats) -> list[Piece]:
-    """About an hour each, cut at fixes. Margins reach two fixes further, so that joins are smooth.
+    """Cut at fixes where there are any, with margins so that the joins are smooth.
 
-    Cuts depend only on what came before them, so more data leaves the earlier pieces as they were.
+    A cut depends only on what came before it, so more data leaves earlier pieces as they were.
     """
-    cuts = []
-    last_s = start_s
-    for index, fix_s in enumerate(fixes_s[2:-3], 2):
-        if fix_s - last_s >= _PIECE_S:
-            cuts.append((fixes_s[index - 2] - 1, fix_s, fixes_s[index + 2] + 1))
-            last_s = fix_s
-    edges = [(start_s, start_s, start_s), *cuts, (end_s, np.inf, end_s)]
-    return [
-        Piece(max(start_s, before[0]), before[1], after[1], min(end_s, after[2]))
-        for before, after in pairwise(edges)
-    ]
+    pieces = []
+    from_s, adrift = start_s, False
+    while end_s - from_s > 1.25 * _PIECE_S:
+        later_s = fixes_s[np.searchsorted(fixes_s, from_s + _PIECE_S) :]
+        cut_s = min(float(later_s[0]) if len(later_s) else np.inf, from_s + 2 * _PIECE_S)
+        if cut_s > end_s - 2 * _MARGIN_S:
+            break
+        pieces.append(
+            Piece(max(start_s, from_s - _MARGIN_S), from_s, cut_s, cut_s + _MARGIN_S, adrift)
+        )
+        from_s, adrift = cut_s, cut_s == from_s + 2 * _PIECE_S
+    return [*pieces, Piece(max(start_s, from_s - _MARGIN_S), from_s, np.inf, end_s, adrift)]

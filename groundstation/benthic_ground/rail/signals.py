@@ -15,6 +15,12 @@ def thrust_n(vehicle: Vehicle, command: Floats) -> Floats:
     return np.where(command == 0, 0.0, np.interp(command, commands, forces_n))
 
 
+def peak_command(recording: Recording) -> float:
+    """Of the first hops only, so that later data does not change it."""
+    command = recording.thruster.command[:5000] if recording.thruster else np.empty(0)
+    return float(np.abs(command).max(initial=0)) or float(recording.mission.hop.peak_command)
+
+
 def held_at(thruster: Thruster, values: Floats, time_s: Floats) -> Floats:
     """A value of each thruster row, at other times. Before the first row it is zero."""
     return np.insert(values, 0, 0)[np.searchsorted(thruster.time_s, time_s, "right")]

@@ -1,10 +1,12 @@
 """A track along the rail, and what can be read off it."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from benthic_ground.arrays import Floats, Series
+from benthic_ground.rail.sessions import Piece
 
 _COARSEST_STEP_S = 2.0
 _THINNING_ERROR_M = 0.0002
@@ -35,6 +37,26 @@ def thin_track(track: Track) -> Track:
     error_m = np.maximum(np.abs(position_m - track.position_m), np.abs(sd_m - track.position_sd_m))
     curved = np.isin(cell, cell[error_m > _THINNING_ERROR_M])
     return track.take(first | curved)
+
+
+@dataclass(frozen=True)
+class Incident:
+    kind: str  # "stall", "slip" or "poor fit"
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    track: Track
+    incidents: tuple[Incident, ...]
+
+    def kept(self, piece: Piece) -> "Estimate":
+        """Without the piece's margins, and thinned."""
+        time_s, first_s, last_s = self.track.time_s, piece.keep_from_s, piece.keep_to_s
+        track = thin_track(self.track.take((time_s >= first_s) & (time_s < last_s)))
+        middle_kept = (first_s <= (i.start_s + i.end_s) / 2 < last_s for i in self.incidents)
+        return Estimate(track, tuple(compress(self.incidents, middle_kept)))
 
 
 @dataclass(frozen=True)

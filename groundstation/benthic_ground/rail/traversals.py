@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from benthic_ground.rail.track import Track
+from benthic_ground.rail.track import Incident, Track
 
 _END_ZONE_SHARE = 0.15
 _LONGEST_END_ZONE_M = 0.3
@@ -20,9 +20,12 @@ class Traversal:
     end_s: float
     direction: int  # 1 to the right, -1 to the left
     complete: bool
+    flags: tuple[str, ...]  # the kinds of incident in it
 
 
-def find_traversals(track: Track, span_m: float) -> list[Traversal]:
+def find_traversals(
+    track: Track, span_m: float, incidents: tuple[Incident, ...]
+) -> list[Traversal]:
     """From end to end, then any sizeable part after the last end. Homing is not one of them."""
     zone_m = min(_END_ZONE_SHARE * span_m, _LONGEST_END_ZONE_M)
     position_m = track.position_m
@@ -46,5 +49,11 @@ def find_traversals(track: Track, span_m: float) -> list[Traversal]:
         if complete or abs(travel_m) > 2 * zone_m or not traversals:
             times_s = float(track.time_s[first]), float(track.time_s[final])
             direction = 1 if travel_m >= 0 else -1
-            traversals.append(Traversal(len(traversals) + 1, *times_s, direction, complete))
+            # The stay at an end belongs to the traversal that arrived there.
+            own_from_s = traversals[-1].end_s if traversals else times_s[0]
+            kinds = {
+                i.kind for i in incidents if own_from_s < (i.start_s + i.end_s) / 2 <= times_s[1]
+            }
+            number, flags = len(traversals) + 1, tuple(sorted(kinds))
+            traversals.append(Traversal(number, *times_s, direction, complete, flags))
     return traversals

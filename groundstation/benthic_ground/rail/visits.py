@@ -1,6 +1,7 @@
 """Finds the times at which the robot was over a marker, in a field of any unit, offset or sign."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -13,6 +14,7 @@ _WINDOW_S = 3600.0
 _ENTER_SHARE = 0.25  # of a typical marker's signal
 _LEAVE_SHARE = 0.15
 _LEAST_SIGNAL_SD = 8.0
+_ENOUGH_PEAKS = 10
 LONGEST_DROPOUT_S = 1.0
 
 
@@ -38,6 +40,8 @@ def find_visits(recording: Recording) -> Visits:
         floors.append(robust_sd(_moving_field(window, recording.thruster)))
         first, after = runs_of(signal > 2 * _LEAST_SIGNAL_SD * noise)
         peaks += [signal[a:b].max() for a, b in zip(first, after, strict=True)]
+        if len(peaks) >= _ENOUGH_PEAKS:
+            break
     if not peaks:
         return Visits(*np.empty((4, 0)))
     # Weighted by size, since noise on a marker's flank makes many small peaks.
@@ -52,9 +56,10 @@ def find_visits(recording: Recording) -> Visits:
 def _windows(magnetometer: Magnetometer) -> list[Magnetometer]:
     """About an hour each, so that the background may drift and memory stays flat."""
     step_s = float(np.median(np.diff(magnetometer.time_s[:10_000])))
-    count = max(1, round(len(magnetometer) * step_s / _WINDOW_S))
-    edges = np.linspace(0, len(magnetometer), count + 1).astype(int)
-    return [magnetometer.take(slice(edges[n], edges[n + 1])) for n in range(count)]
+    size = max(10, round(_WINDOW_S / step_s))
+    # The last takes the remainder, so that more data leaves the earlier ones as they were.
+    edges = [*range(0, max(1, len(magnetometer) - size // 2), size), len(magnetometer)]
+    return [magnetometer.take(slice(first, after)) for first, after in pairwise(edges)]
 
 
 def _despiked(window: Magnetometer) -> Floats:
@@ -85,11 +90,13 @@ def _backgrounds(windows: list[Magnetometer], recording: Recording) -> Floats:
 def _visits_in(window: Magnetometer, background: float, enter: float) -> Visits:
     signal = _despiked(window) - background
     size = np.abs(signal)
+    # Despiking blunts the peak of a fast pass, so the raw reading counts where it is plausible.
+    raw = np.clip(window.field - background, -1.3 * size, 1.3 * size)
     near = size > enter * _LEAVE_SHARE / _ENTER_SHARE
     # A visit ends at a dropout: the robot may be on another marker after it.
     near[1:] &= np.diff(window.time_s) < LONGEST_DROPOUT_S
     rows = [
-        (window.time_s[a], window.time_s[b - 1], background, signal[a + size[a:b].argmax()])
+        (window.time_s[a], window.time_s[b - 1], background, raw[a + np.abs(raw[a:b]).argmax()])
         for a, b in zip(*runs_of(near), strict=True)
         if size[a:b].max() > enter
     ]

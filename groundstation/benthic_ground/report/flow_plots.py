@@ -34,7 +34,7 @@ def plot_flow(flow: Flow, span_m: float) -> Figure | None:
         for axis, number in zip(axes[:, column], numbers, strict=True):
             cells = good & (flow.stamps.traversal[:, None] == number)
             dots = axis.scatter(
-                position_m[cells], level_m[cells], 90, values[cells], "s", colours, vmin=0, vmax=top
+                position_m[cells], level_m[cells], 90, values[cells], cmap=colours, vmin=0, vmax=top
             )
             axis.set_title(f"Traversal {number}", fontsize=9, loc="left")
             axis.margins(y=0.15)
