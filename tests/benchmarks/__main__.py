@@ -1,0 +1,15 @@
+"""`make bench`, or `make bench ONLY="accuracy speed"`. Prints Markdown tables."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.benchmarks import accuracy, chain, speed
+
+PARTS = {"accuracy": accuracy.run, "chain": chain.run, "speed": speed.run}
+
+if unknown := set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"no benchmark {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+for name in sys.argv[1:] or PARTS:
+    with tempfile.TemporaryDirectory() as scratch:
+        PARTS[name](Path(scratch))

@@ -1,0 +1,91 @@
+"""Position error of each method against the truth."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from benthic_ground.rail.locate import locate, survey
+from benthic_ground.rail.signals import held_integral, thrust_n
+from benthic_ground.rail.track import Track, maybe_score
+from benthic_ground.readers.deployment import read_recording
+from tests.benchmarks.measure import print_table
+from tests.support.commands import program
+from tests.support.outside import SAMPLES
+
+# About as long as the sample deployments.
+HOURS = {"tank": 0.12, "pool": 0.6, "marina": 0.8, "long": 1.2}
+SEEDS = range(11, 17)
+TARGETS_CM = ["0.8", "4.5", "3.5", "2.7"]
+
+
+def shared_by_thrust(recording):
+    """No filter: the distance between fixes, shared out by the thrust spent."""
+    fixes, thruster, time_s = survey(recording).fixes, recording.thruster, recording.imu.time_s
+    effort_n = np.abs(thrust_n(recording.mission.vehicle, thruster.command)) + 1e-9
+    spent, at_fixes = (held_integral(thruster, effort_n, t) for t in (time_s, fixes.time_s))
+    return Track(time_s, np.interp(spent, at_fixes, fixes.position_m), 0 * time_s, 0 * time_s)
+
+
+def without_gyro(recording):
+    return replace(recording, imu=replace(recording.imu, gyro_y_rad_s=None))
+
+
+METHODS = {
+    "Distance shared out by thrust": shared_by_thrust,
+    "`paper`": lambda recording: locate(recording, "paper").track,
+    "`pitch`": lambda recording: locate(recording, "pitch").track,
+    "`auto`, denied the gyro": lambda recording: locate(without_gyro(recording)).track,
+    "`auto`": lambda recording: locate(recording).track,
+}
+
+
+def print_scores(title, folders_by_site):
+    scores = {name: {site: [] for site in HOURS} for name in METHODS}
+    for site, folders in folders_by_site.items():
+        for folder in folders:
+            recording, truth = read_recording(folder), pd.read_csv(folder / "truth.csv")
+            columns = truth.time_s.to_numpy(), truth.position_m.to_numpy()
+            for name, method in METHODS.items():
+                scores[name][site].append(maybe_score(method(recording), *columns))
+
+    def means(name, field):
+        return [100 * np.mean([getattr(s, field) for s in site]) for site in scores[name].values()]
+
+    rows = [[name, *(f"{cm:.2f}" for cm in means(name, "rmse_m"))] for name in METHODS]
+    rows.append(["Target for `auto`", *TARGETS_CM])
+    for name in ("`paper`", "`auto`"):
+        shares = (f"{share:.1f} %" for share in means(name, "inside_95_share"))
+        rows.append([f"Truth inside the 95 % band of {name}", *shares])
+    print_table(title, ["Mean RMSE, cm", *HOURS], rows)
+
+
+def print_robot_arm():
+    rows = []
+    for folder in sorted(path for path in (SAMPLES / "robot-arm").iterdir() if path.is_dir()):
+        truth = pd.read_csv(folder / "truth.csv")
+        position_m, sd_m = locate(read_recording(folder)).track.at(truth.time_s.to_numpy())
+        error_m = np.abs(position_m - truth.position_m)
+        rows.append([folder.name, f"{100 * error_m.max():.1f}", f"{(error_m / sd_m).max():.1f}"])
+    header = ["IMU", "Worst stop, cm", "In stated deviations"]
+    print_table("Real robot arm, `inertial`", header, rows)
+
+
+def run(scratch):
+    if SAMPLES.exists():
+        samples = {site: sorted((SAMPLES / "rail").glob(f"{site}-*")) for site in HOURS}
+        print_scores("Sample deployments, from an independent simulator", samples)
+        print_robot_arm()
+    else:
+        print("\nThe sample data is not here; set BENTHIC_SAMPLES to its folder.")
+
+    def record(site, seed):
+        out = scratch / f"{site}-{seed}"
+        options = "--site", site, "--hours", HOURS[site], "--seed", seed, "--out", out
+        program("benthic_sim", "record", *options).ok()
+        return out
+
+    with ThreadPoolExecutor(2) as pool:
+        simulated = {site: list(pool.map(record, [site] * len(SEEDS), SEEDS)) for site in HOURS}
+    print_scores(f"The project's simulator, {len(SEEDS)} seeds", simulated)
