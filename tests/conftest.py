@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support.commands import benthic_sim
+from tests.support.commands import benthic, benthic_sim
 
 settings.register_profile(
     "seeded",
@@ -19,4 +19,12 @@ def marina_logs(tmp_path_factory):
     """Twenty-five simulated minutes, with truth.csv. Copy it before changing it."""
     out = tmp_path_factory.mktemp("marina")
     benthic_sim("record", "--site", "marina", "--hours", 25 / 60, "--out", out, "--seed", 3).ok()
+    return out
+
+
+@pytest.fixture(scope="session")
+def results(marina_logs, tmp_path_factory):
+    """What `benthic process` makes of those logs."""
+    out = tmp_path_factory.mktemp("results")
+    benthic("process", marina_logs, "--out", out, "--truth", marina_logs / "truth.csv").ok()
     return out

@@ -3,15 +3,28 @@
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from benthic_ground.arrays import Integers
-from benthic_ground.flow.quality import Flag, instrument_tests, overall_flag
+from benthic_ground.flow.quality import Flag, overall_flag, series_tests, signal_tests
+from benthic_ground.netcdf import (
+    count_variable,
+    flag_variable,
+    time_variable,
+    variable,
+    write_netcdf,
+)
 from benthic_ground.readers.argonaut_export import read_export
 from benthic_ground.recording import Profiles
 from benthic_ground.writers import iso_times, write_csv
 from benthic_shared import __version__
 from benthic_shared.errors import InputError
-from benthic_shared.files import make_folder, replacing
+from benthic_shared.files import make_folder
+
+
+def flag_export(profiles: Profiles) -> Integers:
+    tests = signal_tests(profiles)
+    return overall_flag(profiles, tests | series_tests(profiles, tests))
 
 
 def convert_export(source: Path, out: Path) -> list[str]:
@@ -19,13 +32,12 @@ def convert_export(source: Path, out: Path) -> list[str]:
     if out.suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"{out}: --out must end in .csv or .nc.")
     export = read_export(source)
-    profiles = export.profiles
-    flag = overall_flag(profiles, instrument_tests(profiles))
+    flag = flag_export(export.profiles)
     make_folder(out.parent)
     if out.suffix.lower() == ".csv":
-        _write_table(out, profiles, flag)
+        _write_table(out, export.profiles, flag)
     else:
-        _write_netcdf(out, profiles, flag, source.name)
+        write_netcdf(out, export_dataset(export.profiles, flag, source.name))
     counts = [(int(np.sum(flag == kind)), kind.name.lower().replace("_", " ")) for kind in Flag]
     tally = ", ".join(f"{count} {name}" for count, name in counts if count)
     return [
@@ -50,46 +62,30 @@ def _write_table(out: Path, profiles: Profiles, flag: Integers) -> None:
     write_csv(out, columns)
 
 
-def _write_netcdf(out: Path, profiles: Profiles, flag: Integers, source: str) -> None:
-    import xarray as xr
-
+def export_dataset(profiles: Profiles, flag: Integers, source: str) -> xr.Dataset:
     grid = ("time", "cell")
     variables = {
-        f"velocity_{axis}_m_s": (
+        f"velocity_{axis}_m_s": variable(
             grid,
             profiles.velocity_m_s[..., index],
-            {
-                "long_name": f"water velocity along the instrument's {axis} axis",
-                "units": "m s-1",
-                "ancillary_variables": "flag",
-            },
+            f"water velocity along the instrument's {axis} axis",
+            "m s-1",
+            ancillary_variables="flag",
         )
         for index, axis in enumerate("xyz")
         if np.isfinite(profiles.velocity_m_s[..., index]).any()
     }
-    flag_attributes = {
-        "long_name": "QARTOD flag",
-        "flag_values": np.array(list(Flag), np.int8),
-        "flag_meanings": " ".join(kind.name.lower() for kind in Flag),
+    coordinates = {
+        "time": time_variable("time", profiles.time_s, "start of averaging, by its own clock"),
+        "cell": count_variable("cell", flag.shape[1], "cell, counted from the head"),
+        "range_m": variable("cell", profiles.range_m[0], "distance to the cell's centre", "m"),
     }
-    time_attributes = {
-        "standard_name": "time",
-        "long_name": "start of averaging, on the instrument's clock",
-        "units": "seconds since 1970-01-01 00:00:00",
+    attributes = {
+        "Conventions": "CF-1.8",
+        "title": "Argonaut velocity profiles",
+        "history": f"Converted from {source} by benthic {__version__}",
     }
-    range_attributes = {"long_name": "distance from the head to the cell's centre", "units": "m"}
-    dataset = xr.Dataset(
-        {**variables, "flag": (grid, flag, flag_attributes)},
-        {
-            "time": ("time", profiles.time_s, time_attributes),
-            "cell": ("cell", np.arange(1, flag.shape[1] + 1, dtype="i4"), {"long_name": "cell"}),
-            "range_m": ("cell", profiles.range_m[0], range_attributes),
-        },
-        {
-            "Conventions": "CF-1.8",
-            "title": "Argonaut velocity profiles",
-            "history": f"Converted from {source} by benthic {__version__}",
-        },
+    variables["flag"] = flag_variable(
+        grid, flag, "worst of the quality tests", "aggregate_quality_flag"
     )
-    with replacing(out) as scratch:
-        dataset.to_netcdf(scratch, encoding={"time": {"_FillValue": None}})
+    return xr.Dataset(variables, coordinates, attributes)

@@ -80,3 +80,9 @@ def within(time_s: Floats, start_s: Floats, end_s: Floats) -> Booleans:
 def thinned(values: Floats, most: int = 200_000) -> Floats:
     """An even sample that is enough for a statistic."""
     return values[:: 1 + len(values) // most]
+
+
+def evenly_chosen(items: list[int], most: int) -> list[int]:
+    """All of them, or as many as allowed, spread from the first to the last."""
+    picks = np.linspace(0, len(items) - 1, min(len(items), max(1, most)))
+    return [items[round(pick)] for pick in picks]

@@ -1,10 +1,12 @@
 """The `benthic` command. Each job is imported when it runs, to keep `--help` quick."""
 
 import argparse
+import json
 import sys
 from pathlib import Path
 
 from benthic_shared import __version__
+from benthic_shared.arguments import number_in
 from benthic_shared.errors import run_command
 
 
@@ -33,7 +35,7 @@ def _pull(arguments: argparse.Namespace) -> int:
 def _process(arguments: argparse.Namespace) -> int:
     from benthic_ground.process import process_folder
 
-    options = arguments.method, arguments.truth, arguments.mission
+    options = arguments.method, arguments.truth, arguments.mission, arguments.robot
     print(*process_folder(arguments.dir, arguments.out, *options), sep="\n")
     return 0
 
@@ -42,6 +44,14 @@ def _export(arguments: argparse.Namespace) -> int:
     from benthic_ground.export import export_folder
 
     print(*export_folder(arguments.dir, arguments.out, arguments.format), sep="\n")
+    return 0
+
+
+def _plan(arguments: argparse.Namespace) -> int:
+    from benthic_ground.plan.command import plan_mission, render_plan
+
+    plan = plan_mission(arguments.mission, arguments.robot, arguments.spacing_m, arguments.hours)
+    print(json.dumps(plan) if arguments.json else "\n".join(render_plan(plan)))
     return 0
 
 
@@ -83,12 +93,22 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--method", choices=("auto", "paper", "inertial", "pitch"), default="auto")
     sub.add_argument("--truth", type=Path, metavar="FILE", help="time_s, position_m to score by")
     sub.add_argument("--mission", type=Path, metavar="FILE", help="in place of the recorded one")
+    sub.add_argument("--robot", type=Path, metavar="FILE", help="in place of the logged robot.yaml")
     sub.set_defaults(run=_process)
 
-    sub = commands.add_parser("export", parents=[deployment], help="write logs as the rail tables")
-    sub.add_argument("--out", type=Path, required=True)
-    sub.add_argument("--format", choices=("csv",), default="csv")
+    sub = commands.add_parser("export", parents=[deployment], help="write logs as tables or MCAP")
+    sub.add_argument("--out", type=Path, required=True, help="a folder, or for MCAP a file")
+    sub.add_argument("--format", choices=("csv", "mcap"), default="csv")
     sub.set_defaults(run=_export)
+
+    sub = commands.add_parser("plan", help="check a mission, and predict what it covers and costs")
+    sub.add_argument("mission", type=Path, metavar="MISSION")
+    sub.add_argument("--json", action="store_true", help="for scripts")
+    sub.add_argument("--robot", type=Path, metavar="FILE", help="robot.yaml; else all is fitted")
+    spacing, hours = number_in(float, 0.01, 1000), number_in(float, 0.01, 1e6)
+    sub.add_argument("--spacing-m", type=spacing, metavar="X", help="solve for a hop this long")
+    sub.add_argument("--hours", type=hours, metavar="H", help="how long the batteries must last")
+    sub.set_defaults(run=_plan)
 
     sub = commands.add_parser("calibrate", help="learn the vehicle and rail, for a mission")
     sub.add_argument("dir", type=Path, nargs="?", metavar="DIR", help="pulled logs, or rail tables")

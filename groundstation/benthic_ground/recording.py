@@ -3,7 +3,9 @@
 Signals are float32, which halves the memory of a long deployment; times are float64.
 """
 
+from bisect import bisect
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from benthic_ground.arrays import Floats, Series
 from benthic_shared.mission import Mission
 from benthic_shared.records import Level
+from benthic_shared.wiring import CameraWiring
 
 
 @dataclass(frozen=True)
@@ -59,15 +62,23 @@ class Profiles(Series):
 
     duration_s: Floats
     range_m: Floats  # [sample, cell], to the cell's centre
-    velocity_m_s: Floats  # [sample, cell, axis], in the instrument's axes
+    velocity_m_s: (
+        Floats  # [sample, cell, axis], along the rail, across it and up; in an export, x, y, z
+    )
     error_m_s: Floats  # [sample, cell], the worst of the horizontal axes
     snr_db: Floats  # [sample, cell], the worst of the beams
+    cell_size_m: Floats
+    bearing_deg: Floats  # of the rail, by the instrument's compass
+    tilt_deg: Floats
+    temperature_c: Floats
+    pressure_dbar: Floats
 
 
 @dataclass(frozen=True)
 class Image:
     time_s: float
     path: Path
+    camera: CameraWiring
 
 
 @dataclass(frozen=True)
@@ -104,7 +115,12 @@ class Recording:
     events: tuple[Event, ...] = ()
     utc: UtcOffsets | None = None
     restarts_s: tuple[float, ...] = ()  # when each run after the first began
+    runs: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def image_times_s(self, start_s: float, end_s: float) -> Floats:
+        first, after = (bisect(self.images, t, key=attrgetter("time_s")) for t in (start_s, end_s))
+        return np.array([image.time_s for image in self.images[first:after]])
 
     def between(self, start_s: float, end_s: float) -> "Recording":
         """A view with the motion sensors and the fixes cut down to an interval."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from benthic_ground.arrays import Floats, Series
 from benthic_ground.flow.samples import Flow, place_profiles
+from benthic_ground.flow.sections import Sections, make_sections
 from benthic_ground.rail.locate import Located, locate
 from benthic_ground.rail.track import Score, maybe_score
 from benthic_ground.rail.traversals import Traversal, find_traversals
@@ -26,35 +27,38 @@ class Results:
     located: Located
     traversals: list[Traversal]
     flow: Flow | None
+    sections: Sections | None
     image_stamps: Stamps
     truth: Truth | None
     score: Score | None
     warnings: tuple[str, ...]
 
 
-def analyse(recording: Recording, method: str, truth: Truth | None, cache: Path | None) -> Results:
+def analyse_recording(
+    recording: Recording, method: str, truth: Truth | None, cache: Path | None
+) -> Results:
     """The truth is used only for the score."""
     located = locate(recording, method, cache)
     track = located.track
     traversals = find_traversals(track, recording.mission.rail.span_m, located.incidents)
     score = maybe_score(track, truth.time_s, truth.position_m) if truth else None
     profiles = recording.profiles
+    flow = place_profiles(recording, profiles, track, traversals) if profiles else None
     if truth and not score:
         covered = f"{track.time_s[0]:.0f} to {track.time_s[-1]:.0f} s"
         raise InputError(f"--truth has no row from {covered}. Put it on the recording's clock.")
-    warnings = [*recording.warnings, *located.warnings]
+    warnings = [*recording.warnings, *located.warnings, *(flow.warnings if flow else ())]
     for kind in sorted({incident.kind for incident in located.incidents}):
         numbers = [str(traversal.number) for traversal in traversals if kind in traversal.flags]
         where = ", ".join(numbers[:10]) + (" and more" if len(numbers) > 10 else "")
         where = f"in traversal {where}" if numbers else "before the first traversal"
         warnings.append(f"{kind.capitalize()} {where}; the band is wider there.")
-    if missing := sum(not image.path.is_file() for image in recording.images):
-        warnings.append(f"{missing} logged images are not here. Pull again.")
     return Results(
         recording,
         located,
         traversals,
-        place_profiles(recording, profiles, track, traversals) if profiles else None,
+        flow,
+        make_sections(flow, traversals, recording.mission.rail.span_m) if flow else None,
         stamp(track, traversals, np.array([image.time_s for image in recording.images])),
         truth,
         score,

@@ -4,11 +4,11 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from benthic_robot.mission.validate import load_patrol_mission
 from benthic_shared.errors import InputError
 from benthic_shared.files import make_folder, replacing
 from benthic_shared.mission import Mission
 from benthic_shared.progress import progress_bar
+from benthic_shared.pulse import load_patrol_mission
 from benthic_shared.records import PATROL, Place
 from benthic_shared.settings import parse_settings
 from benthic_shared.wiring import Wiring

@@ -5,12 +5,11 @@ from typing import Any, TextIO
 
 import yaml
 
-from benthic_sim.devices import adcp
+from benthic_sim.devices import adcp, scene
 from benthic_sim.devices.camera import FakeCamera
 from benthic_sim.devices.compass import FakeCompass
 from benthic_sim.devices.imu import FakeImu
 from benthic_sim.devices.motor import FakeMotor
-from benthic_sim.devices.scene import Scene
 from benthic_sim.devices.serial_fake import SerialFake
 from benthic_sim.physics.sites import Site
 from benthic_sim.physics.world import World
@@ -27,7 +26,7 @@ class Rig:
         self.serial: dict[str, SerialFake] = {"imu": FakeImu(world), "motor": self.motor}
         if world.site.has_adcp:
             self.serial["adcp"] = adcp.FakeAdcp(world)
-        self._scene = Scene(world)
+        self._scene = scene.Scene(world)
         self._truth = truth
         self._clock_start_s = clock_start_s
         self._ticks = 0
@@ -64,8 +63,18 @@ def wiring_text(site: Site, **extra: Any) -> str:
         "imu": {"device": "dev/imu"},
         "magnetometer": {"device": "dev/i2c"},
         "motor": {"device": "dev/motor", "brake": "energise_to_hold" if site.has_brake else "none"},
-        "camera": {"device": "dev/video"},
+        "camera": {
+            "device": "dev/video",
+            "height_m": scene.CAMERA_HEIGHT_M,
+            "focal_px": list(scene.FOCAL_PX),
+            "centre_px": list(scene.CENTRE_PX),
+            "distortion": [scene.BARREL, 0, 0, 0, 0],
+        },
     }
     if site.has_adcp:
-        wiring["adcp"] = {"device": "dev/adcp", "height_m": adcp.HEIGHT_M}
+        wiring["adcp"] = {
+            "device": "dev/adcp",
+            "height_m": adcp.HEIGHT_M,
+            "pressure_dbar": list(adcp.PRESSURE_DBAR),
+        }
     return f"# Wiring of the simulated {site.name}.\n" + yaml.safe_dump(wiring, sort_keys=False)

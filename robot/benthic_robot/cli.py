@@ -9,11 +9,11 @@ from benthic_robot import control, status
 from benthic_robot.board.interface import run_task
 from benthic_robot.board.linux import open_board
 from benthic_robot.jog import jog
-from benthic_robot.mission.validate import load_patrol_mission, mission_warnings
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import InputError, run_command
 from benthic_shared.mission import Profile
+from benthic_shared.pulse import dwell_warning, load_patrol_mission
 from benthic_shared.wiring import Wiring, load_wiring
 
 DEFAULT_CONFIG = Path("/etc/benthic/robot.yaml")
@@ -27,7 +27,7 @@ def _check(wiring: Wiring, arguments: argparse.Namespace) -> int:
     if arguments.mission:
         mission = load_patrol_mission(arguments.mission)
         profile = mission.profile
-        for warning in mission_warnings(mission, wiring):
+        if wiring.adcp and (warning := dwell_warning(mission)):
             print(f"warn  mission       {warning}")
     failed = []
     with control.claim_robot(wiring):
@@ -43,7 +43,7 @@ def _check(wiring: Wiring, arguments: argparse.Namespace) -> int:
 
 def _start(wiring: Wiring, arguments: argparse.Namespace) -> int:
     mission = load_patrol_mission(arguments.mission)
-    for warning in mission_warnings(mission, wiring):
+    if wiring.adcp and (warning := dwell_warning(mission)):
         print(f"warning: {warning}")
     print("Starting the devices...", flush=True)
     print(status.render(control.start_mission(wiring, mission)))

@@ -3,6 +3,7 @@
 The robot logs the lines as they came and parses them only to judge the instrument's health.
 """
 
+import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -26,7 +27,10 @@ class Cell:
 class Sample:
     started: datetime  # on the instrument's own clock
     integrated: Cell
+    heading_deg: float
+    tilt_deg: float
     temperature_c: float
+    pressure_counts: int
     noise_counts: tuple[int, ...]
 
 
@@ -37,7 +41,11 @@ def parse_line(line: str) -> Sample | Cell | None:
         if len(fields) in _SAMPLE_FIELDS:
             year, month, day, hour, minute, second = fields[:6]
             started = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
-            return Sample(started, _cell(0, fields[6:15]), fields[22] / 100, tuple(fields[28:]))
+            attitude_deg = fields[16] / 10, math.hypot(fields[17], fields[18]) / 10
+            water = fields[22] / 100, fields[23]
+            return Sample(
+                started, _cell(0, fields[6:15]), *attitude_deg, *water, tuple(fields[28:])
+            )
         if len(fields) in _CELL_FIELDS and 1 <= fields[0] <= _MAX_CELLS:
             return _cell(fields[0], fields[1:])
     except (ValueError, OverflowError):

@@ -47,7 +47,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
     """An input file as text, with Unix line ends."""
     data = read_start(path, limit_bytes + 1)
     if len(data) > limit_bytes:
-        raise InputError(f"{path} is over {limit_bytes // 2**20} MiB. Is it the right file?")
+        raise InputError(f"{path} is over {limit_bytes // 2**10:,} KiB. Is it the right file?")
     text = data.decode(guess_encoding(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 

@@ -19,6 +19,12 @@ class Rail:
     depth_m: float | None = bounded(0.1, 1000, None)
     tilt_deg: float = bounded(-45, 45, 0.0)
     sag_deg: float = bounded(-45, 45, 0.0)
+    current_m_s: float = bounded(0, 5, 0.0)
+    bearing_deg: float | None = bounded(0, 360, None)
+    declination_deg: float = bounded(-180, 180, 0.0)
+    latitude_deg: float | None = bounded(-90, 90, None)
+    longitude_deg: float | None = bounded(-180, 180, None)
+    water_density_kg_m3: float = bounded(950, 1300, 1025.0)
 
     def __post_init__(self) -> None:
         markers_m = self.markers_m or (0.0, self.span_m)
@@ -26,6 +32,8 @@ class Rail:
             raise ConflictError("markers_m", "list each marker once, from left to right.")
         if markers_m[0] < 0 or markers_m[-1] > self.span_m + _MARKER_TOLERANCE_M:
             raise ConflictError("markers_m", f"markers must lie from 0 to span_m ({self.span_m}).")
+        if (self.latitude_deg is None) != (self.longitude_deg is None):
+            raise ConflictError("latitude_deg", "give both latitude_deg and longitude_deg.")
         object.__setattr__(self, "markers_m", markers_m)
 
     @property
@@ -93,6 +101,39 @@ class Profile:
 
 
 @dataclass(frozen=True)
+class Batteries:
+    computer_a_h: float = bounded(0.01, 100_000, 7.0)
+    computer_a: float = bounded(0.001, 100, 0.45)
+    thruster_a_h: float = bounded(0.01, 100_000, 7.0)
+    thruster_full_a: float = bounded(0.01, 500, 5.0)
+    brake_a: float = bounded(0, 10, 0.0)
+    voltage_v: float = bounded(1, 60, 12.0)
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """Copied to flow.nc. The names are those of ACDD 1.3."""
+
+    title: str = ""
+    summary: str = ""
+    keywords: str = ""
+    id: str = ""
+    naming_authority: str = ""
+    project: str = ""
+    institution: str = ""
+    creator_name: str = ""
+    creator_email: str = ""
+    creator_url: str = ""
+    publisher_name: str = ""
+    publisher_email: str = ""
+    publisher_url: str = ""
+    license: str = ""
+    acknowledgement: str = ""
+    references: str = ""
+    comment: str = ""
+
+
+@dataclass(frozen=True)
 class Mission:
     rail: Rail
     version: int = 1
@@ -102,6 +143,8 @@ class Mission:
     hop: Hop = Hop()
     sampling: Sampling = Sampling()
     profile: Profile = Profile()
+    batteries: Batteries = Batteries()
+    metadata: Metadata = Metadata()
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ import yaml
 from benthic_shared.errors import InputError
 from benthic_shared.files import read_text
 
-LIMIT_BYTES = 2**20
+LIMIT_BYTES = 2**16
+_DEEPEST = 10
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NULL_TAG = "tag:yaml.org,2002:null"
 
@@ -37,6 +38,14 @@ class _NodeError(Exception):
         super().__init__(f"line {node.start_mark.line + 1}: {key + ': ' if key else ''}{problem}")
 
 
+class _ShallowLoader(yaml.SafeLoader):
+    def fetch_more_tokens(self) -> None:
+        if self.flow_level + len(self.indents) > _DEEPEST:
+            problem = f"nested more than {_DEEPEST} deep"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+        super().fetch_more_tokens()
+
+
 def bounded(low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
     """Declare a numeric setting and its inclusive range."""
     return dataclasses.field(default=default, metadata={"range": (low, high)})
@@ -49,7 +58,7 @@ def load_settings(kind: type[T], path: Path, base: T | None = None) -> T:
 def parse_settings(kind: type[T], text: str, source: str, base: T | None = None) -> T:
     """Parse YAML or JSON text. Keys that it lacks come from `base`, or take their defaults."""
     try:
-        root = yaml.compose(text, Loader=yaml.SafeLoader)
+        root = yaml.compose(text, Loader=_ShallowLoader)
         if root is None:
             raise InputError(f"{source} is empty. Start from one of the example files.")
         _check_version(kind, root)
@@ -60,7 +69,7 @@ def parse_settings(kind: type[T], text: str, source: str, base: T | None = None)
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         remedy = "Indent with spaces, and put a space after each colon."
         raise InputError(f"{source}, line {line}: {error.problem}. {remedy}") from None
-    except (yaml.YAMLError, RecursionError):
+    except yaml.YAMLError:
         raise InputError(f"{source} is not a settings file. Save it as plain YAML text.") from None
 
 

@@ -62,6 +62,9 @@ class AdcpWiring:
     baud: int = bounded(1200, 115_200, 9600)
     stop_bits: int = bounded(1, 2, 2)
     height_m: float = bounded(0, 5, 0.5)
+    x_axis_deg: float = bounded(-360, 360, 0.0)
+    # Decibars are the first, plus the second times counts, plus the third times their square.
+    pressure_dbar: tuple[float, float, float] | None = None
     first_cell_centre: float = bounded(0, 1, 0.5)
     # Each replaces the standard command with the same keyword, or follows them all.
     commands: tuple[str, ...] = ()
@@ -77,6 +80,18 @@ class CameraWiring:
     width_px: int = bounded(16, 8192, 640)
     height_px: int = bounded(16, 8192, 480)
     warm_up_frames: int = bounded(0, 100, 5)
+    height_m: float = bounded(0, 5, 0.5)
+    right_axis_deg: float = bounded(-360, 360, 0.0)
+    pitch_deg: float = bounded(-45, 45, 0.0)
+    # In pixels at width_px by height_px. Without them, a typical webcam is assumed.
+    focal_px: tuple[float, float] | None = None
+    centre_px: tuple[float, float] | None = None
+    distortion: tuple[float, float, float, float, float] = (0.0, 0.0, 0.0, 0.0, 0.0)
+    calibrated_in: Literal["air", "water"] = "air"
+
+    def __post_init__(self) -> None:
+        if self.focal_px and min(self.focal_px) <= 0:
+            raise ConflictError("focal_px", "both focal lengths must be positive.")
 
 
 @dataclass(frozen=True)

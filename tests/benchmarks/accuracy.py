@@ -24,7 +24,8 @@ def shared_by_thrust(recording):
     """No filter: the distance between fixes, shared out by the thrust spent."""
     fixes, thruster, time_s = survey(recording).fixes, recording.thruster, recording.imu.time_s
     effort_n = np.abs(thrust_n(recording.mission.vehicle, thruster.command)) + 1e-9
-    spent, at_fixes = (held_integral(thruster, effort_n, t) for t in (time_s, fixes.time_s))
+    lag_s = recording.mission.vehicle.mass_kg / recording.mission.vehicle.drag_n_s_m
+    spent, at_fixes = (held_integral(thruster, effort_n, t - lag_s) for t in (time_s, fixes.time_s))
     return Track(time_s, np.interp(spent, at_fixes, fixes.position_m), 0 * time_s, 0 * time_s)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 
 import numpy as np
 from filterpy.kalman import KalmanFilter
@@ -24,9 +25,13 @@ def filterpy_seconds(problem):
 
 
 def kernel_microseconds(problem):
-    peer = statsmodels_smoother(problem)
-    # Its quickest honest form: constant matrices, and only the outputs that ours gives.
-    peer["state_cov"] = problem.noise
+    # Its quickest form: constant matrices, accelerations alone, and only the outputs we give.
+    measured = np.nan_to_num(problem.measured[:, :1])
+    bare = replace(
+        problem, rows=problem.rows[:1], measured=measured, variance=problem.variance[:, :1]
+    )
+    peer = statsmodels_smoother(bare)
+    peer["state_cov"], peer["obs_cov"] = problem.noise, problem.variance[:1, :1]
     peer.set_smoother_output(0, smoother_state=True, smoother_state_cov=True)
     works = (lambda: smooth(problem)), peer.smooth
     return [1e6 * best_seconds(work) / len(problem.time_s) for work in works]

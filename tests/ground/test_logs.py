@@ -10,6 +10,7 @@ from benthic_ground.readers.logs import find_segments
 from benthic_shared.errors import InputError
 from benthic_shared.logformat import encode_block
 from benthic_shared.mission import Profile
+from benthic_shared.wiring import AdcpWiring
 from benthic_sim.devices.imu import FakeImu
 from tests.support.rigs import Bench
 
@@ -96,7 +97,7 @@ def test_a_sample_sent_twice_counts_once():
         [("time_s", "d"), ("line", "S200")],
     )
     collector = ProfileCollector(cells=2)
-    collector.feed(records, 0, Profile(cells=2), 0.5)
+    collector.feed(records, 0, Profile(cells=2), AdcpWiring("port", x_axis_deg=90))
     profiles = collector.finish()
     assert profiles.time_s.tolist() == [10]
-    np.testing.assert_allclose(profiles.velocity_m_s[..., 0], [[0.1, 0.2]])
+    np.testing.assert_allclose(profiles.velocity_m_s[..., 1], [[-0.1, -0.2]])

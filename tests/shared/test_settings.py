@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benthic_robot.mission.validate import load_patrol_mission
 from benthic_shared.errors import InputError
 from benthic_shared.mission import Mission, load_mission
+from benthic_shared.pulse import load_patrol_mission
 from benthic_shared.settings import parse_settings
 from benthic_shared.wiring import Wiring, load_wiring
 
@@ -37,7 +37,7 @@ def test_only_the_span_is_required():
         ("version: 2\nnew_section: {}", "Upgrade benthic"),
         ("rail:\n\tspan_m: 3", "line 2"),
         ("", "is empty"),
-        ("[" * 5000, "mission.yaml"),
+        ("[" * 5000, "nested more than 10 deep"),
     ],
     ids=lambda value: value[:30],
 )

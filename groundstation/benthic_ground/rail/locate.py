@@ -15,7 +15,7 @@ from benthic_ground.rail.pitch import pitch_problem
 from benthic_ground.rail.schedule import estimate_coupled, estimate_pieces
 from benthic_ground.rail.sessions import Piece, cut_pieces, find_sessions
 from benthic_ground.rail.store import Store
-from benthic_ground.rail.track import Estimate, Incident, Track
+from benthic_ground.rail.track import Estimate, Incident, Leans, Track
 from benthic_ground.rail.two_filter import LinearProblem, Passes, smooth
 from benthic_ground.recording import Fixes, Recording
 from benthic_shared.errors import InputError
@@ -44,6 +44,7 @@ class Located:
     track: Track
     fixes: Fixes
     incidents: tuple[Incident, ...]
+    leans: Leans  # empty unless the method models pitch
     warnings: tuple[str, ...]
 
 
@@ -73,7 +74,7 @@ def locate(recording: Recording, method: str = "auto", cache: Path | None = None
     def linear(piece: Piece, handed: Fixes | None) -> Estimate:
         fixes = merge_fixes(found.fixes.between(piece.start_s - 1, piece.end_s + 1), handed)
         passes = linear_passes(recording, fixes, method, piece.start_s, piece.end_s)
-        return Estimate(passes.smoothed, ()).kept(piece)
+        return Estimate(passes.smoothed).kept(piece)
 
     if method == "auto":
         estimates = estimate_coupled(recording, found.landmarks, found.pieces, Store(cache))
@@ -81,9 +82,10 @@ def locate(recording: Recording, method: str = "auto", cache: Path | None = None
         estimates = estimate_pieces(found.pieces, linear, {})
     incidents = tuple(incident for estimate in estimates for incident in estimate.incidents)
     track = _add_doubt(Track.join([estimate.track for estimate in estimates]), found.landmarks)
+    leans = Leans.join([estimate.leans for estimate in estimates])
     del estimates
     track = _mark_gaps(track, found.sessions, recording.mission.rail.span_m)
-    return Located(method, track, found.fixes, incidents, _warnings(recording, found))
+    return Located(method, track, found.fixes, incidents, leans, _warnings(recording, found))
 
 
 def linear_passes(

@@ -1,13 +1,10 @@
 """Runs an estimator over a recording's pieces, on every core, reusing finished work."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from benthic_ground.rail.coupled import fit
 from benthic_ground.rail.coupled.piece import Evidence, PieceFit
@@ -17,24 +14,12 @@ from benthic_ground.rail.sessions import Piece
 from benthic_ground.rail.store import Store, pack_estimate, unpack_estimate
 from benthic_ground.rail.track import Estimate
 from benthic_ground.recording import Fixes, Recording
+from benthic_ground.threads import worker_threads
 from benthic_shared.progress import progress_bar
 
-# Each thread holds a piece's working arrays, so their number bounds the memory.
-_MOST_THREADS = 4
 _CALIBRATION_VISITS = 16
 _LEAST_CALIBRATION_PIECES = 2
 _MOST_CALIBRATION_PIECES = 6
-
-
-@contextmanager
-def _threads() -> Iterator[ThreadPoolExecutor]:
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
-    # BLAS's own threads would only fight these.
-    with threadpool_limits(1):
-        try:
-            yield pool
-        finally:
-            pool.shutdown(cancel_futures=True)
 
 
 def estimate_pieces(
@@ -53,7 +38,7 @@ def estimate_pieces(
         return estimate(piece, Fixes(last.time_s, last.position_m, last.position_sd_m))
 
     futures: list[Future[Estimate]] = []
-    with _threads() as pool, progress_bar("Estimating", len(pieces)) as advance:
+    with worker_threads() as pool, progress_bar("Estimating", len(pieces)) as advance:
         for piece in pieces:
             futures.append(pool.submit(run, piece, futures[-1] if futures else None))
         for future in futures:
@@ -86,7 +71,7 @@ def learn_model(
             stored["values"], stored["levels"], float(stored["widening"]), stored["doubt_m2"]
         )
         return model, {piece: unpack_estimate(stored, str(n)) for n, piece in enumerate(chosen)}
-    with _threads() as pool, progress_bar("Calibrating", fit.CALIBRATION_PASSES) as advance:
+    with worker_threads() as pool, progress_bar("Calibrating", fit.CALIBRATION_PASSES) as advance:
 
         def mapper(
             refine: Callable[[PieceFit], Evidence], fits: list[PieceFit]

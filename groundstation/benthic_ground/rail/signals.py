@@ -52,6 +52,17 @@ def _filled(imu: Imu, values: Floats, default: float) -> Floats:
     return np.interp(imu.time_s, imu.time_s[known], values[known])
 
 
+def mean_pitch_rad(imu: Imu, start_s: Floats, duration_s: Floats | float) -> Floats:
+    """The measured pitch over each interval; level where there is none."""
+    means = np.zeros(len(start_s))
+    if imu.pitch_rad is not None:
+        for n, span_s in enumerate(zip(start_s, start_s + duration_s, strict=True)):
+            pitch_rad = imu.between(*span_s).pitch_rad
+            assert pitch_rad is not None
+            means[n] = pitch_rad.sum() / max(1, len(pitch_rad))
+    return np.nan_to_num(means)
+
+
 def bin_means(time_s: Floats, values: Floats, grid_s: Floats, step_s: float) -> Floats:
     """The mean of the samples nearest each point of an even grid; NaN where there are none."""
     bins = np.round((time_s - grid_s[0]) / step_s).astype(int)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from benthic_ground.arrays import Series
 from benthic_ground.rail.landmarks import Landmarks
 from benthic_ground.rail.sessions import Piece
-from benthic_ground.rail.track import Estimate, Incident, Track
+from benthic_ground.rail.track import Estimate, Incident, Leans, Track
 from benthic_ground.recording import Recording
 from benthic_shared.files import replacing
 
@@ -47,6 +47,7 @@ class Store:
             profiles = recording.profiles and recording.profiles.between(*span)
             arrays = [np.array(list(vars(piece).values())), landmarks.marker[visits]]
             arrays += [np.clip(edges_s, *span) for edges_s in landmarks.unlogged_within(*span)]
+            arrays.append(recording.image_times_s(*span))
             tables: list[Series | None] = [part.imu, part.thruster, part.magnetometer, part.fixes]
             for series in (*tables, part.rests, profiles):
                 arrays += [c for c in vars(series).values() if c is not None] if series else []
@@ -80,10 +81,10 @@ class Store:
 
 def pack_estimate(estimate: Estimate, prefix: str = "") -> Arrays:
     incidents = json.dumps([list(vars(incident).values()) for incident in estimate.incidents])
-    columns = np.array(list(vars(estimate.track).values()))
-    return {f"{prefix}track": columns, f"{prefix}incidents": np.array(incidents)}
+    parts = {name: list(vars(getattr(estimate, name)).values()) for name in ("track", "leans")}
+    return {prefix + name: np.array(v) for name, v in (parts | {"incidents": incidents}).items()}
 
 
 def unpack_estimate(arrays: Arrays, prefix: str = "") -> Estimate:
-    incidents = json.loads(str(arrays[f"{prefix}incidents"]))
-    return Estimate(Track(*arrays[f"{prefix}track"]), tuple(Incident(*row) for row in incidents))
+    incidents = tuple(Incident(*row) for row in json.loads(str(arrays[f"{prefix}incidents"])))
+    return Estimate(Track(*arrays[f"{prefix}track"]), incidents, Leans(*arrays[f"{prefix}leans"]))

@@ -1,6 +1,6 @@
 """A track along the rail, and what can be read off it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 
 import numpy as np
@@ -47,16 +47,25 @@ class Incident:
 
 
 @dataclass(frozen=True)
+class Leans(Series):
+    """Pitch when each picture was taken, from how the robot hangs in still water."""
+
+    pitch_rad: Floats
+
+
+@dataclass(frozen=True)
 class Estimate:
     track: Track
-    incidents: tuple[Incident, ...]
+    incidents: tuple[Incident, ...] = ()
+    leans: Leans = field(default_factory=lambda: Leans(*np.empty((2, 0))))
 
     def kept(self, piece: Piece) -> "Estimate":
         """Without the piece's margins, and thinned."""
         time_s, first_s, last_s = self.track.time_s, piece.keep_from_s, piece.keep_to_s
         track = thin_track(self.track.take((time_s >= first_s) & (time_s < last_s)))
         middle_kept = (first_s <= (i.start_s + i.end_s) / 2 < last_s for i in self.incidents)
-        return Estimate(track, tuple(compress(self.incidents, middle_kept)))
+        incidents = tuple(compress(self.incidents, middle_kept))
+        return Estimate(track, incidents, self.leans.between(first_s, last_s))
 
 
 @dataclass(frozen=True)

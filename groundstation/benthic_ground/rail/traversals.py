@@ -33,13 +33,16 @@ def find_traversals(
     known = track.position_sd_m < span_m / 4
     end = known * ((position_m > span_m - zone_m).astype(np.int8) - (position_m < zone_m))
     rows = np.flatnonzero(end)
-    stays = []
+    stays: list[tuple[int, int]] = []
     if len(rows):
         for group in np.split(rows, np.flatnonzero(np.diff(end[rows])) + 1):
-            # Only the last unbroken stay starts the next traversal; homing comes before it.
-            breaks = np.flatnonzero(np.diff(group) > 1)
-            settled = group[breaks[-1] + 1] if len(breaks) else group[0]
-            stays.append((int(settled), int(group[-1])))
+            if not stays:
+                # Homing leaves the first end and comes back, and is no part of a traversal.
+                inset_m = span_m / 2 - np.abs(position_m[group] - span_m / 2)
+                home = group[inset_m <= max(inset_m.min(), zone_m / 2)][-1]
+                returns = group[np.diff(group, prepend=-2) > 1]
+                group = group[group >= returns[returns <= home][-1]]
+            stays.append((int(group[0]), int(group[-1])))
     last = len(track) - 1
     parts = [(before[0], after[1], True) for before, after in pairwise(stays)]
     parts.append((stays[-1][0] if parts else 0, last, False))

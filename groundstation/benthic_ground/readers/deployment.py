@@ -7,10 +7,13 @@ from benthic_ground.readers.rail_tables import find_file, read_rail_tables
 from benthic_ground.recording import Recording
 from benthic_shared.errors import InputError
 from benthic_shared.mission import load_mission
+from benthic_shared.wiring import load_wiring
 
 
-def read_recording(folder: Path, mission_path: Path | None = None) -> Recording:
-    """`mission_path` takes the place of the folder's own mission, or of the logged one."""
+def read_recording(
+    folder: Path, mission_path: Path | None = None, wiring_path: Path | None = None
+) -> Recording:
+    """The two files take the place of the folder's own, or of the logged settings."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name one with pulled logs or rail tables.")
     if find_file(folder, "imu.csv"):
@@ -19,5 +22,6 @@ def read_recording(folder: Path, mission_path: Path | None = None) -> Recording:
             raise InputError(f"{folder} has no mission.yaml. Add one that gives rail: span_m.")
         return read_rail_tables(folder, load_mission(mission_path))
     if segments := find_segments(folder):
-        return read_logs(segments, load_mission(mission_path) if mission_path else None)
+        mission = load_mission(mission_path) if mission_path else None
+        return read_logs(segments, mission, load_wiring(wiring_path) if wiring_path else None)
     raise InputError(f"{folder} holds neither logs nor imu.csv. Run `benthic pull` first.")

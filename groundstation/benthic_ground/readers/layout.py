@@ -10,6 +10,7 @@ from pathlib import Path
 from benthic_shared.errors import InputError
 from benthic_shared.files import guess_encoding, read_start
 
+_LIMIT_BYTES = 2**34
 _SNIFF_BYTES = 2**18
 _MAX_TITLE_LINES = 100
 _MAX_COLUMNS = 1000
@@ -48,6 +49,8 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def sniff_layout(path: Path, required: Sequence[str]) -> Layout:
     start = read_start(path, _SNIFF_BYTES)
+    if path.stat().st_size > _LIMIT_BYTES:
+        raise InputError(f"{path} is over {_LIMIT_BYTES // 2**30} GiB. Split the deployment.")
     if start.startswith(_ARCHIVE_MARKS):
         raise InputError(f"{path} is a workbook or an archive. Save it as CSV.")
     encoding = guess_encoding(start)

@@ -1,7 +1,7 @@
 """Pulled logs, of one run or many, as one recording."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
@@ -28,6 +28,7 @@ from benthic_shared.logformat import RUN_PATTERN, SEGMENT_GLOB, image_name
 from benthic_shared.mission import Mission
 from benthic_shared.progress import progress_bar
 from benthic_shared.records import BATTERY_V_PER_COUNT, MOTOR_WATCHDOG_S, Level, field_text
+from benthic_shared.wiring import Wiring
 
 S = TypeVar("S", bound=Series)
 # Put between two boots whose wall clocks overlap.
@@ -51,13 +52,15 @@ def find_segments(folder: Path) -> list[Path]:
     return sorted(folder.rglob(SEGMENT_GLOB), key=order)
 
 
-def read_logs(segments: list[Path], mission: Mission | None = None) -> Recording:
-    """`mission` takes the place of the logged one."""
+def read_logs(
+    segments: list[Path], mission: Mission | None = None, wiring: Wiring | None = None
+) -> Recording:
+    """`mission` and `wiring` take the place of the logged ones."""
     runs, warnings = [], []
     for folder, group in groupby(segments, key=lambda path: path.parent):
         paths = list(group)
         if header := next(filter(None, map(maybe_read_header, paths)), None):
-            runs.append(_Run(folder, paths, header))
+            runs.append(_Run(folder, paths, replace(header, wiring=wiring or header.wiring)))
         else:
             warnings.append(f"{folder.name}: no readable header, so the run was left out.")
     if not runs:
@@ -74,7 +77,7 @@ def read_logs(segments: list[Path], mission: Mission | None = None) -> Recording
             for path in run.segments:
                 builder.add_segment(path)
                 advance(1)
-    return builder.finish(mission)
+    return replace(builder.finish(mission), runs=tuple(run.folder.name for run in runs))
 
 
 class _Builder:
@@ -177,11 +180,14 @@ class _Builder:
         if adcp := run.header.wiring.adcp:
             self._adcp_height_m = adcp.height_m
             profile = run.header.mission.profile
-            self._profiles.feed(records["adcp"], shift_s, profile, adcp.first_cell_centre)
-        self._images += [
-            Image(float(row["time_s"] + shift_s), run.folder / image_name(row["number"]))
-            for row in records["image"]
-        ]
+            self._profiles.feed(records["adcp"], shift_s, profile, adcp)
+        if camera := run.header.wiring.camera:
+            self._images += [
+                Image(
+                    float(row["time_s"] + shift_s), run.folder / image_name(row["number"]), camera
+                )
+                for row in records["image"]
+            ]
         self._events += [
             Event(
                 float(row["time_s"] + shift_s),

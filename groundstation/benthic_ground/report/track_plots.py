@@ -16,7 +16,7 @@ from benthic_ground.report.figures import (
 from benthic_ground.results import Results
 
 _BAND_SD = 1.96
-_MOST_POINTS = 6000
+_MOST_POINTS = 2000
 _LONGEST_EXCERPT_S = 1500.0
 
 

@@ -9,6 +9,8 @@ from benthic_sim.devices.serial_fake import SerialFake
 from benthic_sim.physics.world import World
 
 HEIGHT_M = 0.5
+PRESSURE_DBAR = (-1.266, 0.000205, 0.0)
+_DBAR_PER_M = 1025 * 9.81 / 10_000
 _BANNER = b"\r\nArgonaut-XR\r\nSonTek/YSI, Inc.\r\n\r\n>"
 _START_UP_S = 3.0
 _SLEEP_AFTER_S = 300.0
@@ -37,6 +39,7 @@ class FakeAdcp(SerialFake):
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self._random = world.random_for("adcp")
+        self._deviation_deg = self._random.gauss(0, 6)
         self._choices = {name: options[0] for name, options in _CHOICES.items()}
         self._numbers = {name: float(low) for name, (low, _) in _RANGES.items()}
         self._clock_offset_s = 315_532_800.0  # 1980, until it is set
@@ -44,7 +47,7 @@ class FakeAdcp(SerialFake):
         self._line = ""
         self._heard_s = 0.0
         self._sample_start_s = 0.0
-        self._pings: list[list[tuple[float, float]]] = []
+        self._pings: list[list[tuple[float, float, float]]] = []
 
     def receive_break(self, duration_s: float, now_s: float) -> None:
         if duration_s >= 0.3:
@@ -111,27 +114,33 @@ class FakeAdcp(SerialFake):
         blank_m, size_m = self._numbers["blankdistance"], self._numbers["cellsize"]
         return [blank_m + (n + 0.5) * size_m for n in range(int(self._numbers["ncells"]))]
 
-    def _relative_flow_m_s(self, range_m: float) -> tuple[float, float]:
+    def _heading_deg(self) -> float:
+        """Magnetic, and pulled aside by the motor and the markers."""
+        site = self.world.site
+        return site.bearing_deg - site.declination_deg + self._deviation_deg
+
+    def _relative_flow_m_s(self, range_m: float) -> tuple[float, float, float]:
         world = self.world
         along, across = world.water.velocity_m_s(world.position_m, HEIGHT_M + range_m, world.time_s)
-        x_m_s, y_m_s = along - world.velocity_m_s, across
+        along -= world.velocity_m_s
         if self._choices["coordsystem"] == "xyz":
-            return x_m_s, y_m_s
-        bearing_rad = math.radians(world.site.bearing_deg)
-        sin, cos = math.sin(bearing_rad), math.cos(bearing_rad)
-        return x_m_s * sin - y_m_s * cos, x_m_s * cos + y_m_s * sin
+            return along * math.cos(world.pitch_rad), across, along * math.sin(world.pitch_rad)
+        sin, cos = (f(math.radians(self._heading_deg())) for f in (math.sin, math.cos))
+        return along * sin - across * cos, along * cos + across * sin, 0.0
 
     def _cell(self, index: int, range_m: float) -> list[int]:
         """Three velocities and their errors in mm/s, and three amplitudes."""
         gauss, size_m = self._random.gauss, self._numbers["cellsize"]
         error_m_s = 0.025 / math.sqrt(len(self._pings) * size_m)
-        flow_m_s = [sum(ping[index][n] for ping in self._pings) / len(self._pings) for n in (0, 1)]
+        flow_m_s = [
+            sum(ping[index][n] for ping in self._pings) / len(self._pings) for n in range(3)
+        ]
         amplitude = 150 - 45 * math.log10(range_m)
         if range_m + size_m / 2 > _SIDE_LOBE_SHARE * (self.world.site.depth_m - HEIGHT_M):
             # The still surface's echo is loud, and drags the reading towards zero.
             flow_m_s, amplitude = [0.3 * value for value in flow_m_s], amplitude + 50
         errors_m_s = (error_m_s, error_m_s, error_m_s / 3)
-        readings = [gauss(mean, sd) for mean, sd in zip((*flow_m_s, 0), errors_m_s, strict=True)]
+        readings = [gauss(mean, sd) for mean, sd in zip(flow_m_s, errors_m_s, strict=True)]
         amplitudes = [round(gauss(amplitude, 2)) for _ in range(3)]
         return [round(1000 * value) for value in (*readings, *errors_m_s)] + amplitudes
 
@@ -142,15 +151,16 @@ class FakeAdcp(SerialFake):
         cells = [self._cell(index, range_m) for index, range_m in enumerate(self._ranges_m())]
         if self._random.random() < _LOST_SAMPLE_SHARE:
             cells = [[0, 0, 0, 255, 255, 255, 0, 0, 0] for _ in cells]
+        pressure_dbar = _DBAR_PER_M * (world.site.depth_m - HEIGHT_M)
         header = [
             *time.gmtime(self._sample_start_s + self._clock_offset_s)[:6],
             *(round(sum(column) / len(cells)) for column in zip(*cells, strict=True)),
             100,
-            round(10 * self._random.gauss(world.site.bearing_deg, 4)),
+            round(10 * self._random.gauss(self._heading_deg(), 1)),
             round(10 * math.degrees(world.pitch_rad)),
             *(0, 1, 1, 0),
             round(100 * world.water.temperature_c(world.position_m, world.time_s)),
-            round(self._random.gauss((world.site.depth_m - HEIGHT_M + 1.266) / 0.000205, 10)),
+            round(self._random.gauss((pressure_dbar - PRESSURE_DBAR[0]) / PRESSURE_DBAR[1], 10)),
             *(15, 60, 5, round(10 * self._ranges_m()[-1])),
             *[_NOISE_COUNTS] * 3,
         ]

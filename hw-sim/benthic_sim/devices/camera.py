@@ -5,7 +5,7 @@ import os
 import struct
 from collections import deque
 
-from benthic_sim.devices.scene import Scene
+from benthic_sim.devices.scene import Scene, dark_jpeg
 from benthic_sim.physics.world import World
 
 _S_FMT, _REQBUFS, _QUERYBUF, _QBUF, _DQBUF, _STREAMON = 5, 8, 9, 15, 17, 18
@@ -15,6 +15,7 @@ _OFFSET_AND_LENGTH_AT = {68: (52, 56), 88: (64, 72)}
 _SIZES_PX = ((320, 240), (640, 480))
 _BUFFER_BYTES = 2**19
 _FRAME_S = 1 / 15
+_DARK_FRAMES = 5  # until the exposure has settled
 
 
 def _refuse(number: int) -> OSError:
@@ -29,7 +30,7 @@ class FakeCamera:
         self._buffers: list[bytes] = []
         self._queued: deque[int] = deque()
         self._next_frame_s: float | None = None
-        self._jpeg = b""
+        self._frames = 0
 
     def ioctl(self, request: int, argument: bytes) -> bytes:
         number, size = request & 0xFF, request >> 16 & 0x3FFF
@@ -77,8 +78,8 @@ class FakeCamera:
         if not self._queued or self._world.time_s < self._next_frame_s:
             raise _refuse(errno.EAGAIN)
         self._next_frame_s = self._world.time_s + _FRAME_S
-        # A burst lasts under a second, so one rendering serves all its frames.
-        self._jpeg = self._jpeg or self._scene.jpeg(*self._size_px)
+        self._frames += 1
         index = self._queued.popleft()
-        self._buffers[index] = self._jpeg
+        exposed = self._frames > _DARK_FRAMES
+        self._buffers[index] = (self._scene.jpeg if exposed else dark_jpeg)(*self._size_px)
         return index

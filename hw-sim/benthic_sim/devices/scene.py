@@ -2,57 +2,68 @@
 
 import io
 import math
+from functools import cache
 
+import numpy as np
+from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from benthic_sim.physics.world import World
 
 CAMERA_HEIGHT_M = 0.5
-# The thesis's calibration at 640 x 480, taken as made in water. Image right is rail right.
-_FOCAL_PX = (622.0, 612.1)
-_CENTRE_PX = (322.8, 218.5)
+# The thesis's calibration at 640 x 480, taken as made in air. Image right is rail right.
+FOCAL_PX = (622.0, 612.1)
+CENTRE_PX = (322.8, 218.5)
+BARREL = -0.12
+_WATER_INDEX = 1.34
 _MARK_SPACING_M = 0.1
 _TAPE_HALF_WIDTH_M = 0.04
+
+
+@cache
+def _slopes(width_px: int, height_px: int) -> NDArray[np.float32]:
+    """Each pixel's ray in the water, as its run per unit along the optical axis."""
+    columns = ((np.arange(width_px) + 0.5) * 640 / width_px - 0.5 - CENTRE_PX[0]) / FOCAL_PX[0]
+    rows = ((np.arange(height_px) + 0.5) * 480 / height_px - 0.5 - CENTRE_PX[1]) / FOCAL_PX[1]
+    seen = in_air = np.array(np.meshgrid(columns, rows))
+    for _ in range(10):
+        in_air = seen / (1 + BARREL * np.sum(in_air**2, axis=0))
+    air_rad = np.arctan(np.hypot(*in_air)) + 1e-12
+    water_rad = np.arcsin(np.sin(air_rad) / _WATER_INDEX)
+    return np.asarray(in_air * np.tan(water_rad) / np.tan(air_rad), np.float32)
+
+
+@cache
+def dark_jpeg(width_px: int, height_px: int) -> bytes:
+    Image.new("RGB", (width_px, height_px)).save(output := io.BytesIO(), "JPEG")
+    return output.getvalue()
 
 
 class Scene:
     def __init__(self, world: World) -> None:
         self._world = world
-        self._distance_m = world.site.depth_m - CAMERA_HEIGHT_M
+        self._margin_m = world.site.depth_m - CAMERA_HEIGHT_M
         # The surface is drawn once, at about the camera's own resolution.
-        self._px_per_m = _FOCAL_PX[0] / self._distance_m
-        self._margin_m = self._distance_m
-        self._surface: Image.Image | None = None
+        self._px_per_m = _WATER_INDEX * FOCAL_PX[0] / self._margin_m
+        self._surface: NDArray[np.uint32] | None = None
 
     def jpeg(self, width_px: int, height_px: int) -> bytes:
-        self._surface = self._surface or self._draw_surface()
-        view = self._surface.transform(
-            (width_px, height_px),
-            Image.Transform.PERSPECTIVE,
-            self._homography(width_px / 640, height_px / 480),
-            Image.Resampling.NEAREST,
-        )
-        output = io.BytesIO()
-        view.save(output, "JPEG", quality=80)
-        return output.getvalue()
-
-    def _homography(self, scale_u: float, scale_v: float) -> list[float]:
-        """Pillow's eight coefficients, from an image pixel to a pixel of the surface."""
-        world = self._world
+        if self._surface is None:
+            self._surface = np.asarray(self._draw_surface().convert("RGBX")).view(np.uint32)[..., 0]
+        world, scale = self._world, self._px_per_m
         sin, cos = math.sin(world.pitch_rad), math.cos(world.pitch_rad)
-        distance_m = world.site.depth_m - CAMERA_HEIGHT_M * cos
-        camera_m = world.position_m + CAMERA_HEIGHT_M * sin + self._margin_m
-        # Each row holds the coefficients of (u, v, 1) in one component of the pixel's ray.
-        right = (1 / (_FOCAL_PX[0] * scale_u), 0.0, -_CENTRE_PX[0] / _FOCAL_PX[0])
-        across = (0.0, 1 / (_FOCAL_PX[1] * scale_v), -_CENTRE_PX[1] / _FOCAL_PX[1])
-        axis = (0.0, 0.0, 1.0)
-        along = [r * cos + a * sin for r, a in zip(right, axis, strict=True)]
-        up = [a * cos - r * sin for r, a in zip(right, axis, strict=True)]
-        column = [distance_m * a + camera_m * u for a, u in zip(along, up, strict=True)]
-        row = [distance_m * a + self._margin_m / 2 * u for a, u in zip(across, up, strict=True)]
-        return [value * self._px_per_m / up[2] for value in column + row] + [
-            value / up[2] for value in up[:2]
-        ]
+        right, down = _slopes(width_px, height_px)
+        reach_px = scale * (world.site.depth_m - CAMERA_HEIGHT_M * cos) / (cos - right * sin)
+        camera_px = scale * (world.position_m + CAMERA_HEIGHT_M * sin + self._margin_m)
+        rows, columns = self._surface.shape
+        column = np.clip(camera_px + reach_px * (right * cos + sin), 0, columns - 1).astype(int)
+        row = np.clip(rows / 2 + reach_px * down, 0, rows - 1).astype(int)
+        view = self._surface.take(row * columns + column)
+        output = io.BytesIO()
+        Image.frombytes("RGBX", (width_px, height_px), view.tobytes()).save(
+            output, "JPEG", quality=80
+        )
+        return output.getvalue()
 
     def _draw_surface(self) -> Image.Image:
         scale, span_m = self._px_per_m, self._world.site.span_m

@@ -14,7 +14,8 @@ class Site:
     tilt_sd_deg: float
     tide_m_s: float  # peak speed, at the surface in mid-channel
     gust_sd_m_s: float
-    bearing_deg: float = 120.0  # of the rail's right end, from north
+    bearing_deg: float = 120.0  # of the rail's right end, from true north
+    declination_deg: float = 12.0
 
     @property
     def span_m(self) -> float:

@@ -6,10 +6,16 @@ rail:
   span_m: 40
   markers_m: [0, 4, 8, 12, 16, 20, 24, 28, 32, 36, 40]
   depth_m: 5
+  sag_deg: 1.5             # its slope beside a support
+  current_m_s: 0.03        # the strongest along the rail, at the robot's height
+  bearing_deg: 108         # by compass, from the left end to the right
+  declination_deg: 12      # east is positive; 0 if the bearing is already true
 
-vehicle:                   # nominal values are enough
+vehicle:                   # nominal values are enough; `benthic calibrate` learns better
   mass_kg: 12.83
   drag_n_s_m: 17.15
+  square_drag_n_s2_m2: 5
+  friction_n: 0.25
   imu_height_m: 0.45       # above the roller axis
   thrust_curve:            # [command, newtons], from a pull test
     [[-127, -19.9], [-96, -11.9], [-64, -5.7], [-48, -3.3], [-32, -1.5], [-16, -0.3], [-6, 0],

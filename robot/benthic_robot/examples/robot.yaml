@@ -22,3 +22,6 @@ adcp:                            # SonTek Argonaut-XR; remove the section if the
 
 camera:                          # V4L2 with MJPEG; remove the section if there is none
   device: /dev/video0
+  focal_px: [622.0, 612.1]       # from a chequerboard calibration
+  centre_px: [322.8, 218.5]
+  calibrated_in: air             # behind a flat port; or water

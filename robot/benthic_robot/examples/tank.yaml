@@ -6,9 +6,11 @@ rail:
   span_m: 0.64             # between the end markers
   depth_m: 1.0
 
-vehicle:                   # nominal values are enough
+vehicle:                   # nominal values are enough; `benthic calibrate` learns better
   mass_kg: 12.83
   drag_n_s_m: 17.15
+  square_drag_n_s2_m2: 5
+  friction_n: 0.25
   imu_height_m: 0.45       # above the roller axis
   thrust_curve:            # [command, newtons], from a pull test
     [[-127, -19.9], [-96, -11.9], [-64, -5.7], [-48, -3.3], [-32, -1.5], [-16, -0.3], [-6, 0],

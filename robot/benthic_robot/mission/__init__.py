@@ -1,1 +1,1 @@
-"""Pure logic, with no I/O: the patrol, hop shapes and marker detection."""
+"""Pure logic, with no I/O: the patrol and marker detection."""

@@ -3,9 +3,9 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from benthic_robot.mission.hop import nominal_speed_m_s, pulse_command
 from benthic_robot.mission.markers import MarkerDetector
 from benthic_shared.mission import Mission
+from benthic_shared.pulse import nominal_thrust_n, pulse_command
 from benthic_shared.records import Level, Phase, Place
 
 LEFT, RIGHT = -1, 1
@@ -88,7 +88,8 @@ class Patrol:
     def decide(self, now_s: float) -> int:
         """The thrust command. The brake belongs on whenever the patrol is not `moving`."""
         if self._command:
-            speed_m_s = nominal_speed_m_s(self._mission.vehicle, self._command)
+            vehicle = self._mission.vehicle
+            speed_m_s = nominal_thrust_n(vehicle, self._command) / vehicle.drag_n_s_m
             self._since_marker_m += abs(speed_m_s) * (now_s - self._time_s)
         self._time_s = now_s
         if not self.ended and self._detector.background is not None:

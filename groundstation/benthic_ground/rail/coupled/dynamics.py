@@ -65,8 +65,8 @@ class Inputs(NamedTuple):
 class Trace(NamedTuple):
     """What the forward pass leaves for the backward one."""
 
-    mean: Floats  # [step, position or velocity], before the step's measurements
-    covariance: Floats  # [step, position or velocity, state], likewise
+    mean: Floats  # [step, position, velocity or pitch], before the step's measurements
+    covariance: Floats  # [step, the same three, state], likewise
     sensitivity: Floats  # [step, free parameter], of position, likewise
     transition: Floats  # [step, moving state, state]: the change over the step
     row: Floats  # [step, measurement, state]
@@ -373,7 +373,7 @@ def _filter(
                 for c in range(free):
                     sensitivity[i, c] *= kept
             p[i, i] += inputs.noise[k, i]
-        for i in range(2):
+        for i in range(PITCH + 1):
             trace.mean[k, i] = x[i]
             for j in range(STATES):
                 trace.covariance[k, i, j] = p[i, j]

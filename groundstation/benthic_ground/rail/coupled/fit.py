@@ -169,6 +169,6 @@ class _Learner:
             sd_m = np.sqrt(widening**2 * variance_m2 + _SURVEY_SD_M**2)
             track = Track(fit.track.time_s, position_m, sd_m, fit.track.velocity_m_s)
             incidents = name_upsets(fit.upsets, fit.steps, track, self._values[dyn.DRAG])
-            estimates.append(Estimate(track, tuple(incidents)).kept(fit.piece))
+            estimates.append(Estimate(track, tuple(incidents), fit.leans).kept(fit.piece))
         model = Model(self._values, self._levels, widening, totals / np.maximum(counts, 1))
         return model, estimates

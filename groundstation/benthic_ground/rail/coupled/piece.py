@@ -17,7 +17,7 @@ from benthic_ground.rail.grid import anywhere_on_rail
 from benthic_ground.rail.landmarks import Landmarks
 from benthic_ground.rail.sessions import Piece
 from benthic_ground.rail.signals import peak_command, thrust_n
-from benthic_ground.rail.track import Track
+from benthic_ground.rail.track import Leans, Track
 from benthic_ground.recording import Recording
 
 _FIRST_SD = {
@@ -76,6 +76,8 @@ class PieceFit:
         unexplained = odd_hops(steps, self._at_stop, landmarks.visits.end_s)
         unexplained |= within(steps.start_s, *landmarks.unlogged_s)
         self.upsets = Upsets(unexplained, np.zeros(len(steps)))
+        self._images_s = recording.image_times_s(piece.start_s, piece.end_s)
+        self.leans = Leans(*np.empty((2, 0)))
         self.track: Track | None = None
         self.sensitivity: Floats = np.empty((len(steps), 0))
 
@@ -94,6 +96,9 @@ class PieceFit:
         sd_m = np.sqrt(smoothed.variance_m2)
         self.track = Track(self.steps.start_s, smoothed.position_m, sd_m, smoothed.velocity_m_s)
         self.sensitivity = smoothed.sensitivity
+        self.leans = Leans(
+            self._images_s, np.interp(self._images_s, self.steps.start_s, smoothed.pitch_rad)
+        )
         before = self.upsets
         if watch:
             self.upsets = find_upsets(before, self.steps, result, self._at_stop)

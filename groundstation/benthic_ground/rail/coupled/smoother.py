@@ -28,6 +28,7 @@ class Smoothed(NamedTuple):
     position_m: Floats
     variance_m2: Floats
     velocity_m_s: Floats
+    pitch_rad: Floats
     sensitivity: Floats  # [step, free parameter], of position; empty unless asked for
     found: Floats  # the squared score of that step's noise
     expected: Floats  # what `found` averages if that noise has the right size
@@ -48,8 +49,8 @@ def run_pass(
     steps, count = len(inputs.step_s), len(free)
     taken = np.isfinite(inputs.measured)
     trace = Trace(
-        np.empty((steps, 2)),
-        np.empty((steps, 2, STATES)),
+        np.empty((steps, 3)),
+        np.empty((steps, 3, STATES)),
         np.empty((steps, count)),
         np.empty((steps, MOVING, STATES)),
         np.empty((steps, MEASUREMENTS, STATES)),
@@ -60,6 +61,7 @@ def run_pass(
     )
     run_forward(inputs, values, free, first_mean, trace)
     smoothed = Smoothed(
+        np.empty(steps),
         np.empty(steps),
         np.empty(steps),
         np.empty(steps),
@@ -151,12 +153,14 @@ def _run_backward(trace: Trace, decay: Floats, out: Smoothed, scratch: tuple[Flo
             out.found[k, STATES + m], out.expected[k, STATES + m] = score * score, information
 
         prior = trace.covariance[k]
-        position, velocity, variance = trace.mean[k, 0], trace.mean[k, 1], prior[0, 0]
+        position, velocity, pitch = trace.mean[k, 0], trace.mean[k, 1], trace.mean[k, 2]
+        variance = prior[0, 0]
         for c in range(free):
             out.sensitivity[k, c] = trace.sensitivity[k, c]
         for i in range(STATES):
             position += prior[0, i] * r[i]
             velocity += prior[1, i] * r[i]
+            pitch += prior[2, i] * r[i]
             total = 0.0
             for j in range(width):
                 total += n[i, j] * prior[0, j]
@@ -164,7 +168,7 @@ def _run_backward(trace: Trace, decay: Floats, out: Smoothed, scratch: tuple[Flo
             for c in range(free):
                 out.sensitivity[k, c] += prior[0, i] * rs[i, c]
             out.found[k, i], out.expected[k, i] = r[i] * r[i], n[i, i]
-        out.position_m[k], out.velocity_m_s[k] = position, velocity
+        out.position_m[k], out.velocity_m_s[k], out.pitch_rad[k] = position, velocity, pitch
         out.variance_m2[k] = max(variance, 0.0)
         for i in range(STATES):
             kept = decay[k, i]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benthic_ground.arrays import Floats, within
-from benthic_ground.flow.quality import Flag, instrument_tests, overall_flag
+from benthic_ground.flow.quality import Flag, overall_flag, signal_tests
 from benthic_ground.rail.coupled import parameters as par
 from benthic_ground.rail.coupled.dynamics import Terms
 from benthic_ground.rail.coupled.linear import Linear
@@ -57,7 +57,7 @@ def current_samples(recording: Recording, steps: Steps) -> Binned:
     free_s = np.insert(np.cumsum(np.diff(steps.edges_s) * ~steps.locked), 0, 0)
     ends_s = np.array([profiles.time_s, profiles.time_s + profiles.duration_s])
     held = np.diff(np.interp(ends_s, steps.edges_s, free_s), axis=0)[0] == 0
-    usable = held & (overall_flag(profiles, instrument_tests(profiles))[:, 0] == Flag.GOOD)
+    usable = held & (overall_flag(profiles, signal_tests(profiles))[:, 0] == Flag.GOOD)
     robot_m = par.size_m(recording.mission.vehicle)
     shear = (robot_m / (recording.adcp_height_m + profiles.range_m[:, 0])) ** _SHEAR_POWER
     along_m_s = shear * profiles.velocity_m_s[:, 0, 0]

@@ -1,0 +1,58 @@
+"""The Python interface. docs/api.md describes it; everything else in the package is internal."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from benthic_ground import tables
+from benthic_ground.adcp import export_dataset, flag_export
+from benthic_ground.export import signal_tables
+from benthic_ground.flow.dataset import flow_dataset
+from benthic_ground.readers.argonaut_export import read_export
+from benthic_ground.readers.deployment import read_recording
+from benthic_ground.results import analyse_recording
+from benthic_ground.summary import summarise
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The outputs of `benthic process`, in memory."""
+
+    track: pd.DataFrame
+    traversals: pd.DataFrame
+    images: pd.DataFrame
+    flow: xr.Dataset | None
+    summary: dict[str, Any]
+
+
+def analyse(folder: str | PathLike[str], *, method: str = "auto") -> Analysis:
+    """Work out the track and the flow from pulled logs or rail tables. Writes nothing."""
+    recording = read_recording(Path(folder))
+    results = analyse_recording(recording, method, None, None)
+    flow = None
+    if results.flow and results.sections:
+        parts = results.flow, results.sections, results.traversals, results.located.method
+        flow = flow_dataset(recording, *parts)
+    return Analysis(
+        pd.DataFrame(vars(results.located.track)),
+        pd.DataFrame(tables.traversal_table(results)),
+        pd.DataFrame(tables.image_table(results, Path(folder))),
+        flow,
+        summarise(results),
+    )
+
+
+def read_signals(folder: str | PathLike[str]) -> dict[str, pd.DataFrame]:
+    """The rail tables of a folder of logs or tables, by name: "imu", "thruster" and so on."""
+    signals = signal_tables(read_recording(Path(folder)))
+    return {name: pd.DataFrame(columns) for name, columns in signals.items()}
+
+
+def read_adcp(path: str | PathLike[str]) -> xr.Dataset:
+    """An Argonaut export, flagged, as `benthic adcp` would write it to NetCDF."""
+    profiles = read_export(Path(path)).profiles
+    return export_dataset(profiles, flag_export(profiles), Path(path).name)

@@ -1,0 +1,1 @@
+"""Pictures of the surface, placed by the track."""

@@ -1,0 +1,1 @@
+"""Predicts a mission before it is run. It needs no numerical library."""

@@ -1,0 +1,16 @@
+import numpy as np
+
+from benthic_ground.rail.track import Incident, Track
+from benthic_ground.rail.traversals import find_traversals
+
+
+def test_homing_is_left_out_and_drifting_back_to_an_end_is_not():
+    position_m = np.array([0, 0.5, 0, 0, 0.4, 0.25, 2, 4, 4, 3.6, 3.8, 2, 0, 0, 1, 2.0])
+    time_s = np.arange(16.0)
+    track = Track(time_s, position_m, 0.01 + 0 * time_s, 0 * time_s)
+    found = find_traversals(track, 4, (Incident("stall", 11, 12),))
+    assert [(t.start_s, t.end_s, t.direction, t.complete, t.flags) for t in found] == [
+        (2, 10, 1, True, ()),
+        (7, 13, -1, True, ("stall",)),
+        (12, 15, 1, False, ()),
+    ]

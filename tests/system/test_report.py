@@ -1,0 +1,101 @@
+"""The report in a real browser."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+from benthic_ground.flow.samples import Velocity
+from benthic_ground.readers.deployment import read_recording
+from benthic_ground.recording import Event
+from benthic_ground.report.page import render_report
+from benthic_ground.results import analyse_recording
+from benthic_ground.summary import summarise
+from benthic_shared.records import Level
+from tests.support.outside import tool
+
+MARKUP = "</script><img src=x onerror=alert(1)>"
+
+
+@pytest.fixture
+def visit():
+    troubles = []
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=tool("chromium"), args=["--disable-quic"])
+        page = browser.new_page()
+        page.on("console", lambda message: troubles.append(message.text))
+        page.on("pageerror", troubles.append)
+        page.on("dialog", troubles.append)
+
+        def open_file(path):
+            page.on(
+                "request",
+                lambda r: (
+                    r.url == path.as_uri() or r.url.startswith("data:") or troubles.append(r.url)
+                ),
+            )
+            page.goto(path.as_uri())
+            return page
+
+        yield open_file
+        browser.close()
+    assert troubles == []
+
+
+def test_stepping_through_traversals(visit, results):
+    page = visit(results / "report.html")
+    seen = set()
+    for number in range(1, 5):
+        assert page.inner_text("#which").startswith(f"Traversal {number} of")
+        assert "discharge" in page.inner_text("#about")
+        seen.add(page.evaluate("document.getElementById('speed').toDataURL()"))
+        seen.add(page.get_attribute("#panorama", "src"))
+        page.click("#next")
+    assert len(seen) == 8
+    page.click("#previous")
+    assert page.inner_text("#which").startswith("Traversal 4 of")
+    assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
+    headings = page.locator("h2").all_inner_texts()
+    assert headings == ["Flow", "Panorama", "Across traversals", "Track", "Health"]
+
+
+def test_a_month_stays_under_15_mb_and_text_stays_text(visit, marina_logs, results, tmp_path):
+    recording = read_recording(marina_logs)
+    recording = replace(
+        recording,
+        mission=replace(recording.mission, name=MARKUP),
+        events=(Event(5.0, Level.FAULT, "imu", MARKUP),) * 5000,
+    )
+    short = analyse_recording(recording, "paper", None, None)
+    # Every figure is of fixed size; these are the parts that grow.
+    count, sections = 14_000, short.sections
+    picks = np.arange(count) % 4
+    noise = np.random.default_rng(1).normal(0, 0.02, (2, count, 5, 33))
+    along, across = (v[picks] for v in (sections.velocity.along_m_s, sections.velocity.across_m_s))
+    grown = {
+        name: value[picks]
+        for name, value in vars(sections).items()
+        if name not in ("position_m", "velocity", "stations_m")
+    }
+    month = replace(
+        short,
+        traversals=[
+            replace(short.traversals[0], number=n + 1, start_s=185.0 * n, end_s=185.0 * n + 200)
+            for n in range(count)
+        ],
+        sections=replace(
+            sections,
+            velocity=Velocity(along + noise[0], across + noise[1], 0),
+            stations_m=[sections.stations_m[n] for n in picks],
+            **grown,
+        ),
+    )
+    panorama = results / "panoramas" / "traversal-00001.jpg"
+    html = render_report(month, summarise(month), dict.fromkeys(range(1, count + 1), panorama))
+    (tmp_path / "month.html").write_text(html, "utf-8")
+    assert (tmp_path / "month.html").stat().st_size < 15e6
+    page = visit(tmp_path / "month.html")
+    assert page.inner_text("h1") == page.locator("td").last.inner_text() == MARKUP
+    page.locator("#slider").press("End")
+    assert page.inner_text("#which") == "Traversal 14000 of 14000"
