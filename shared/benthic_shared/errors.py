@@ -1,5 +1,6 @@
 """Failures that a user can act on, and how a command reports them."""
 
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -19,6 +20,8 @@ class InputError(BenthicError):
 
 def run_command(program: str, command: Callable[[], int]) -> int:
     """Run a command, and turn expected failures into a message and an exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a bare board may have no UTF-8 locale
     try:
         status = command()
         sys.stdout.flush()

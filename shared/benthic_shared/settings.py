@@ -7,6 +7,7 @@ number, and avoids YAML's own guesses (`1e-3` as text, `010` as octal, `no` as f
 import dataclasses
 import difflib
 import math
+import re
 import types
 import typing
 from pathlib import Path
@@ -15,7 +16,7 @@ from typing import Any, Literal, TypeVar
 import yaml
 
 from benthic_shared.errors import InputError
-from benthic_shared.files import read_text
+from benthic_shared.files import guess_encoding, read_start, read_text
 
 LIMIT_BYTES = 2**16
 _DEEPEST = 10
@@ -52,7 +53,13 @@ def bounded(low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
 
 
 def load_settings(kind: type[T], path: Path, base: T | None = None) -> T:
-    return parse_settings(kind, read_text(path, LIMIT_BYTES), str(path), base)
+    text = read_text(path, LIMIT_BYTES).replace("\xa0", " ")
+    if guess_encoding(read_start(path, LIMIT_BYTES)) == "cp1252":
+        # Western text has its accents singly. Anything else is in a code page we cannot know.
+        for number, line in enumerate(text.split("\n"), 1):
+            if re.search(r"[^\x00-\x7f]{3}|\xc3[^\x00-\x7f]", line.partition("#")[0]):
+                raise InputError(f"{path}, line {number}: unknown encoding. Save it as UTF-8.")
+    return parse_settings(kind, text, str(path), base)
 
 
 def parse_settings(kind: type[T], text: str, source: str, base: T | None = None) -> T:

@@ -63,6 +63,12 @@ def test_a_file_from_notepad_reads_the_same(tmp_path, encoding):
     assert (mission.name, mission.rail.span_m) == ("Côte", 6.4)
 
 
+def test_a_name_in_an_unknown_code_page_is_not_garbled(tmp_path):
+    (tmp_path / "m.yaml").write_bytes("# Залив\nrail: {span_m: 2}\nname: Залив".encode("cp1251"))
+    with pytest.raises(InputError, match="line 3: unknown encoding"):
+        load_mission(tmp_path / "m.yaml")
+
+
 @pytest.mark.parametrize(("site", "span_m"), {"tank": 0.64, "pool": 3.45, "marina": 6.4}.items())
 def test_the_shipped_missions_can_be_run(site, span_m):
     assert load_patrol_mission(EXAMPLES / f"{site}.yaml").rail.span_m == span_m

@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from benthic_ground.arrays import Floats
+from benthic_ground.arrays import Floats, Integers
+from benthic_ground.compiled import hot
 from benthic_ground.panorama.camera import Pose, focal_in_water_px, half_view_m, project
 from benthic_shared.wiring import CameraWiring
 
@@ -15,7 +16,7 @@ RULER_PX = 28
 # Half the camera's own resolution, at which a JPEG decodes about four times as fast.
 _REDUCTION = 2
 _WIDEST_PX = 16_000
-_MESH_CELLS = 6
+_MESH_PX = 32
 _SLACK = 1.15
 
 
@@ -37,80 +38,83 @@ def make_canvas(camera: CameraWiring, depth_m: float, span_m: float) -> Canvas:
     return Canvas(-along_m, px_per_m, width_px, 2 * max(1, round(across_m * px_per_m)))
 
 
-@cache
-def _feather(size: tuple[int, int]) -> Image.Image:
-    """A weight that falls to nothing at a picture's edges, so that no seam shows."""
-    columns, rows = (1 - np.abs(np.linspace(-1, 1, count)) for count in size)
-    weight = np.outer(np.minimum(1, 8 * rows), columns)
-    return Image.fromarray((255 * weight).astype(np.uint8))
-
-
-def reproject(
-    picture: Image.Image, camera: CameraWiring, pose: Pose, canvas: Canvas
-) -> tuple[int, Floats]:
-    """The first column that the picture may reach, and from there [row, column, RGB and weight]."""
-    picture.draft("RGB", (picture.width // _REDUCTION, picture.height // _REDUCTION))
-    source = picture.convert("RGB")
-    source.putalpha(_feather(source.size))
-    middle_m = pose.position_m + pose.depth_m * math.tan(
-        pose.pitch_rad + math.radians(camera.pitch_deg)
-    )
-    reach_m = _SLACK * half_view_m(camera, pose.depth_m)[0]
-    first, after = (
-        int(
-            np.clip(
-                (middle_m + sign * reach_m - canvas.left_m) * canvas.px_per_m, 0, canvas.width_px
-            )
-        )
-        for sign in (-1, 1)
-    )
-    if after - first < _MESH_CELLS:
-        return first, np.zeros((canvas.height_px, 0, 4), np.float32)
-    # The mapping is smooth, so it is worked out on a coarse mesh and Pillow fills in the rest.
-    columns = np.linspace(0, after - first, _MESH_CELLS + 1).astype(int)
-    rows = np.unique(np.linspace(0, canvas.height_px, _MESH_CELLS + 1).astype(int))
-    along_m = canvas.left_m + (first + columns[None, :]) / canvas.px_per_m
-    across_m = (rows[:, None] - canvas.height_px / 2) / canvas.px_per_m
-    corners = (project(camera, pose, along_m, across_m).T * source.size).tolist()
-    mesh = [
-        (
-            (columns[c], rows[r], columns[c + 1], rows[r + 1]),
-            (*corners[c][r], *corners[c][r + 1], *corners[c + 1][r + 1], *corners[c + 1][r]),
-        )
-        for c in range(len(columns) - 1)
-        for r in range(len(rows) - 1)
-    ]
-    # As "RGBa", the weight is carried along as it is; as "RGBA" it would scale the colours.
-    source = Image.frombytes("RGBa", source.size, source.tobytes())
-    size = after - first, canvas.height_px
-    warped = source.transform(size, Image.Transform.MESH, mesh, Image.Resampling.BILINEAR)
-    return first, np.asarray(warped)
-
-
 class Blend:
     def __init__(self, canvas: Canvas) -> None:
         self._canvas = canvas
-        self._image = Image.new("RGB", (canvas.width_px, canvas.height_px + RULER_PX), "white")
-        self._weight = np.full((canvas.height_px, canvas.width_px), 1e-9, np.float32)
+        # [row, column]: weighted red, green and blue, and the weight.
+        self._sums = np.zeros((canvas.height_px, canvas.width_px, 4), np.float32)
 
-    def add(self, first: int, patch: Floats) -> None:
-        # A steep weight lets the nearest picture win, since things off the surface would ghost.
-        weight = np.square(np.square(patch[..., 3].astype(np.float32)))
-        total = self._weight[:, first : first + patch.shape[1]]
-        total += weight
-        if weight.size:
-            share = Image.fromarray((255 * weight / total).astype(np.uint8))
-            self._image.paste(
-                Image.frombytes("RGBX", share.size, patch.tobytes()), (first, 0), share
-            )
+    def add(self, picture: Image.Image, camera: CameraWiring, pose: Pose) -> None:
+        canvas = self._canvas
+        picture.draft("RGB", (picture.width // _REDUCTION, picture.height // _REDUCTION))
+        pixels = np.asarray(picture if picture.mode == "RGB" else picture.convert("RGB"))
+        lean_rad = pose.pitch_rad + math.radians(camera.pitch_deg)
+        middle_m = pose.position_m + pose.depth_m * math.tan(lean_rad) - canvas.left_m
+        reach_m = _SLACK * half_view_m(camera, pose.depth_m)[0]
+        edges_px = canvas.px_per_m * (middle_m + np.array([-reach_m, reach_m]))
+        first, after = np.clip(edges_px, 0, canvas.width_px).astype(int)
+        # The mapping is smooth, so it is worked out on a coarse mesh and interpolated.
+        columns = np.arange(first, after + _MESH_PX, _MESH_PX) + 0.5
+        rows = np.arange(0, canvas.height_px + _MESH_PX, _MESH_PX) + 0.5
+        along_m = canvas.left_m + columns[None, :] / canvas.px_per_m
+        across_m = (rows[:, None] - canvas.height_px / 2) / canvas.px_per_m
+        _splat(pixels, project(camera, pose, along_m, across_m), first, after, self._sums)
 
     def finish(self) -> Image.Image:
-        self._image.paste(_ruler(self._canvas), (0, self._canvas.height_px))
-        return self._image
+        canvas = self._canvas
+        pixels = np.empty((canvas.height_px + RULER_PX, canvas.width_px, 3), np.uint8)
+        _average(self._sums, pixels)
+        pixels[canvas.height_px :] = _ruler(canvas)
+        return Image.fromarray(pixels)
+
+
+@hot
+def _splat(pixels: Integers, mesh: Floats, first: int, after: int, sums: Floats) -> None:
+    """Add a picture to the sums, sampling it between its pixels."""
+    height, width = pixels.shape[0], pixels.shape[1]
+    for row in range(sums.shape[0]):
+        above, down = row // _MESH_PX, row % _MESH_PX / _MESH_PX
+        for cell in range(mesh.shape[2] - 1):
+            u0 = mesh[0, above, cell] * (1 - down) + mesh[0, above + 1, cell] * down
+            v0 = mesh[1, above, cell] * (1 - down) + mesh[1, above + 1, cell] * down
+            u1 = mesh[0, above, cell + 1] * (1 - down) + mesh[0, above + 1, cell + 1] * down
+            v1 = mesh[1, above, cell + 1] * (1 - down) + mesh[1, above + 1, cell + 1] * down
+            start = first + cell * _MESH_PX
+            for step in range(min(_MESH_PX, after - start)):
+                u, v = u0 + (u1 - u0) * step / _MESH_PX, v0 + (v1 - v0) * step / _MESH_PX
+                x, y = u * width - 0.5, v * height - 0.5
+                if not (0 <= x < width - 1 and 0 <= y < height - 1):
+                    continue
+                # It fades to nothing at the edges, so that no seam shows; and steeply, so that
+                # the nearest picture wins and things off the surface ghost little.
+                weight = (min(u, 1 - u) * min(v, 1 - v, 0.06)) ** 4
+                left, top = int(x), int(y)
+                right, lower = x - left, y - top
+                for colour in range(3):
+                    upper = (
+                        pixels[top, left, colour] * (1 - right)
+                        + pixels[top, left + 1, colour] * right
+                    )
+                    under = (
+                        pixels[top + 1, left, colour] * (1 - right)
+                        + pixels[top + 1, left + 1, colour] * right
+                    )
+                    sums[row, start + step, colour] += weight * (upper + (under - upper) * lower)
+                sums[row, start + step, 3] += weight
+
+
+@hot
+def _average(sums: Floats, pixels: Integers) -> None:
+    """White where no picture reached."""
+    for row in range(sums.shape[0]):
+        for column in range(sums.shape[1]):
+            weight = sums[row, column, 3]
+            for colour in range(3):
+                pixels[row, column, colour] = sums[row, column, colour] / weight if weight else 255
 
 
 @cache
-def _ruler(canvas: Canvas) -> Image.Image:
+def _ruler(canvas: Canvas) -> Integers:
     ruler = Image.new("RGB", (canvas.width_px, RULER_PX), "white")
     draw, font = ImageDraw.Draw(ruler), ImageFont.load_default(14)
     steps_m = (size * 10.0**power for power in range(-2, 4) for size in (1, 2, 5))
@@ -121,4 +125,4 @@ def _ruler(canvas: Canvas) -> Image.Image:
         column = (tick * step_m - canvas.left_m) * canvas.px_per_m
         draw.line((column, 0, column, 7), "black")
         draw.text((column, 9), f"{tick * step_m:g} m", "black", font, anchor="mt")
-    return ruler
+    return np.asarray(ruler)

@@ -61,6 +61,6 @@ def project(camera: CameraWiring, pose: Pose, along_m: Floats, across_m: Floats)
     )
     sizes = camera.width_px, camera.height_px
     centres = camera.centre_px or ((sizes[0] - 1) / 2, (sizes[1] - 1) / 2)
-    # Calibrations put a pixel's centre at a whole number; Pillow puts its corner there.
+    # Calibrations put a pixel's centre at a whole number, and shares count from its edge.
     axes = zip(bent, focal_px(camera), centres, sizes, strict=True)
     return np.array([(value * focal + centre + 0.5) / size for value, focal, centre, size in axes])

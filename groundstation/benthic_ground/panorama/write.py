@@ -11,7 +11,7 @@ from PIL import Image as Pillow
 from PIL import ImageDraw, ImageFont
 
 from benthic_ground.arrays import Floats, evenly_chosen
-from benthic_ground.panorama.blend import RULER_PX, Blend, Canvas, make_canvas, reproject
+from benthic_ground.panorama.blend import RULER_PX, Blend, Canvas, make_canvas
 from benthic_ground.panorama.camera import Pose
 from benthic_ground.rail.signals import mean_pitch_rad
 from benthic_ground.recording import Image
@@ -22,7 +22,7 @@ from benthic_shared.files import make_folder, replacing
 from benthic_shared.progress import progress_bar
 
 _PITCH_WINDOW_S = 0.3
-_MOST_FRAMES = 60
+_MOST_FRAMES = 48
 _FRAME_WIDTH_PX = 1000
 _FRAME_MS = 300
 _UNREADABLE = (OSError, SyntaxError, ValueError, Pillow.DecompressionBombError)
@@ -93,7 +93,7 @@ def _write_one(path: Path, shots: list[tuple[Image, Pose]], canvas: Canvas) -> l
     for image, pose in shots:
         try:
             with Pillow.open(image.path, formats=["JPEG"]) as picture:
-                blend.add(*reproject(picture, image.camera, pose, canvas))
+                blend.add(picture, image.camera, pose)
         except _UNREADABLE:
             skipped.append("/".join(image.path.parts[-3:]))
     if len(skipped) == len(shots):

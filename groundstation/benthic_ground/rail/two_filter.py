@@ -15,7 +15,7 @@ from functools import cache
 import numpy as np
 
 from benthic_ground.arrays import Floats
-from benthic_ground.rail.compiled import inlined, kernel
+from benthic_ground.compiled import inlined, kernel
 from benthic_ground.rail.track import Track
 
 # Keeps the backward filter's own estimate finite before it has met a fix.

@@ -18,7 +18,7 @@ from benthic_ground.results import Results
 _SECTIONS_BYTES = 7_000_000
 _PANORAMAS_BYTES = 3_000_000
 _TEXT_BYTES = 260  # for each traversal, beside its section
-_MOST_PANORAMAS = 60
+_MOST_PANORAMAS = 40
 _PANORAMA_WIDTH_PX = 1100
 # Values are sent as one byte each: a step of the colour scale, or this for none.
 _NO_VALUE = 255

@@ -1,7 +1,7 @@
 """Copies the rings to the card about once a second. No other daemon ever waits for it."""
 
 import math
-from contextlib import closing
+from contextlib import closing, suppress
 
 from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.bus import CURSORS
@@ -52,7 +52,8 @@ class LoggerDaemon(Daemon):
                 self.report_noise(sum(reader.lost for reader in readers), "records lost: slow card")
                 yield self.next_tick_s(_PERIOD_S)
         except GeneratorExit:
-            self._finish(segment, readers)
+            with suppress(OSError):
+                self._finish(segment, readers)
             raise
         self._finish(segment, readers)
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benthic_ground.arrays import Booleans, Floats, Integers
-from benthic_ground.rail.compiled import hot, inlined
+from benthic_ground.compiled import hot, inlined
 
 # The first four states move by the model. Each of the rest decays, and takes new noise.
 POSITION, VELOCITY, PITCH, PITCH_RATE = range(4)

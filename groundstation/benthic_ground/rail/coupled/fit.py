@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from benthic_ground.arrays import Floats, Integers, white_noise_sd
+from benthic_ground.arrays import Booleans, Floats, Integers, white_noise_sd
 from benthic_ground.rail.coupled import dynamics as dyn
 from benthic_ground.rail.coupled import noise
 from benthic_ground.rail.coupled import parameters as par
@@ -83,8 +83,7 @@ def follow(recording: Recording, landmarks: Landmarks, piece: Piece, model: Mode
     learner = _Learner(
         [PieceFit(recording, landmarks, piece)], model, par.Prior(model.values, sd, sd > 0)
     )
-    learner.run_pass(map, watch=False, learn_noise=False)
-    learner.run_pass(map, watch=True, learn_noise=True)
+    learner.run_pass(map, watch=False, learn_noise=noise.WEATHER)
     return learner.finish(map, _CALIBRATED_WEIGHT, recording.mission.rail.span_m)[1][0]
 
 
@@ -100,7 +99,7 @@ class _Learner:
         self._covariance = np.zeros((len(self._free),) * 2)
 
     def run_pass(
-        self, mapper: Mapper, watch: bool, learn_noise: bool, final: bool = False
+        self, mapper: Mapper, watch: bool, learn_noise: Booleans | bool, final: bool = False
     ) -> list[Evidence]:
         settings = {"values": self._values, "levels": self._levels, "free": self._free}
         refine = partial(PieceFit.refine, **settings, watch=watch, final=final)  # type: ignore[arg-type]
@@ -108,10 +107,11 @@ class _Learner:
         # An upset misleads, so nothing is learnt until the model has been told to let go there.
         usable = [part for part in evidence if not part.new_upsets]
         self._learn_values(usable)
-        if learn_noise and usable:
+        if usable:
             found = np.sum([part.found for part in usable], axis=0)
             expected = np.sum([part.expected for part in usable], axis=0)
-            self._levels = self._levels * np.clip((found + 1) / (expected + 1), 0.2, 5)
+            change = np.clip((found + 1) / (expected + 1), 0.2, 5)
+            self._levels = self._levels * np.where(learn_noise, change, 1)
         return evidence
 
     def _learn_values(self, evidence: list[Evidence]) -> None:

@@ -57,6 +57,8 @@ SOURCES = (
     Source("flow", FLOW, "sample", 0.02),
 )
 SLOTS = np.array([source.slot for source in SOURCES])
+# The sources that change from hour to hour, and that can be judged without the maps.
+WEATHER = np.isin(SLOTS, (dyn.EDDY, dyn.GUST, dyn.HOP_GAIN, ACCEL, GYRO))
 
 
 def first_levels(mass_kg: float, field_scale: float, sample_sd: dict[int, float]) -> Floats:

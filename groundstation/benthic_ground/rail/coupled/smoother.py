@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benthic_ground.arrays import Floats, Integers
-from benthic_ground.rail.compiled import hot
+from benthic_ground.compiled import hot
 from benthic_ground.rail.coupled.dynamics import (
     MEASUREMENTS,
     MOVING,

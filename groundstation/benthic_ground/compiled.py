@@ -36,7 +36,9 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if not self.said:
             self.said = True
-            print("Compiling the estimator. This happens only once.", file=sys.stderr, flush=True)
+            print(
+                "Compiling the numerical code. This happens only once.", file=sys.stderr, flush=True
+            )
 
     def on_end(self, _: object) -> None:
         """Nothing to add."""
