@@ -1,0 +1,38 @@
+import re
+import typing
+from dataclasses import fields, is_dataclass
+
+import pandas as pd
+import pytest
+
+from benthic_shared.mission import Mission
+from benthic_shared.wiring import Wiring
+from tests.support.outside import ROOT
+
+
+def keys(kind, prefix=""):
+    hints = typing.get_type_hints(kind)
+    for field in fields(kind):
+        inner = next(iter(typing.get_args(hints[field.name])), hints[field.name])
+        if is_dataclass(inner):
+            yield from keys(inner, "" if field.name == "metadata" else f"{field.name}.")
+        else:
+            yield "device" if field.name == "device" else prefix + field.name
+
+
+@pytest.mark.parametrize("kind", [Mission, Wiring])
+def test_every_setting_is_documented(kind):
+    page = (ROOT / "docs" / "settings.md").read_text()
+    assert [key for key in keys(kind) if f"`{key}`" not in page] == []
+
+
+def test_every_output_column_is_documented(results):
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "tables.md").read_text()))
+    for path in results.glob("*.csv"):
+        assert set(pd.read_csv(path, nrows=0)) <= words, path.name
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"

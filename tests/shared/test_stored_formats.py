@@ -1,0 +1,25 @@
+"""Files as each released version wrote them. Add a folder for a new version; never change one."""
+
+import pytest
+
+from benthic_ground.readers.deployment import read_recording
+from benthic_shared.mission import load_mission
+from benthic_shared.wiring import load_wiring
+from tests.support.outside import STORED
+
+
+def test_version_1_log():
+    recording = read_recording(STORED / "version-1")
+    assert (len(recording.imu), len(recording.magnetometer), len(recording.images)) == (430, 540, 2)
+    assert recording.imu.accel_z_m_s2[0] == pytest.approx(9.9357, abs=1e-4)
+    assert (recording.magnetometer.field[0], recording.thruster.command.max()) == (673, 86)
+    assert recording.profiles.velocity_m_s[0, 0] == pytest.approx([-0.104, 0.138, 0.006])
+    assert recording.events[-1].text == "reached the left end"
+    assert recording.warnings == ()
+
+
+def test_version_1_settings_and_calibration():
+    mission = load_mission(STORED / "version-1" / "mission.yaml")
+    assert (mission.rail.span_m, mission.rail.sag_deg) == (6.4, 1.5)
+    assert (mission.hop.peak_command, mission.vehicle.drag_n_s_m) == (86, 12.437)
+    assert load_wiring(STORED / "version-1" / "robot.yaml").adcp.device == "/dev/ttyUSB0"
