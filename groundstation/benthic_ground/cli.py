@@ -20,7 +20,8 @@ def _demo(arguments: argparse.Namespace) -> int:
 def _pull(arguments: argparse.Namespace) -> int:
     from benthic_ground.transfer.pull import pull
 
-    outcome = pull(arguments.source, arguments.dest, arguments.ssh_config, arguments.verify)
+    options = arguments.ssh_config, arguments.verify, arguments.delete
+    outcome = pull(arguments.source, arguments.dest, *options)
     for warning in outcome.warnings:
         print(f"warning: {warning}")
     for failure in outcome.failures:
@@ -29,6 +30,8 @@ def _pull(arguments: argparse.Namespace) -> int:
         f"Fetched and verified {outcome.fetched_files} files ({outcome.fetched_bytes:,} bytes) "
         f"into {arguments.dest}; {outcome.unchanged_files} were already there."
     )
+    if arguments.delete:
+        print(f"Deleted {outcome.deleted_files} verified files from {arguments.source}.")
     return 1 if outcome.failures else 0
 
 
@@ -86,6 +89,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("dest", type=Path, metavar="DEST")
     sub.add_argument("--ssh-config", type=Path, metavar="FILE", help="in place of ~/.ssh/config")
     sub.add_argument("--verify", action="store_true", help="also hash the files already pulled")
+    sub.add_argument("--delete", action="store_true", help="then delete the verified logs there")
     sub.set_defaults(run=_pull)
 
     sub = commands.add_parser("process", parents=[deployment], help="make the track and report")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benthic_ground.arrays import Floats, Series
+from benthic_ground.arrays import Booleans, Floats, Series, within
 from benthic_shared.mission import Mission
 from benthic_shared.records import Level
 from benthic_shared.wiring import CameraWiring
@@ -114,9 +114,14 @@ class Recording:
     images: tuple[Image, ...] = ()
     events: tuple[Event, ...] = ()
     utc: UtcOffsets | None = None
+    sleeps_s: tuple[tuple[float, float], ...] = ()  # when the sensors idled, by the schedule
     restarts_s: tuple[float, ...] = ()  # when each run after the first began
     runs: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def slept(self, start_s: Floats, end_s: Floats) -> Booleans:
+        """Which of these silences are scheduled sleeps."""
+        return within((start_s + end_s) / 2, *np.reshape(self.sleeps_s, (-1, 2)).T)
 
     def image_times_s(self, start_s: float, end_s: float) -> Floats:
         first, after = (bisect(self.images, t, key=attrgetter("time_s")) for t in (start_s, end_s))

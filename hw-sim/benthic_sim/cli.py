@@ -6,6 +6,7 @@ from pathlib import Path
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import run_command
+from benthic_sim.faults import load_faults, seeded_faults
 from benthic_sim.physics.sites import SITES
 
 
@@ -14,7 +15,8 @@ def _rail(arguments: argparse.Namespace) -> int:
     from benthic_sim.serve import serve
 
     world = World(SITES[arguments.site], arguments.seed, arguments.start_m)
-    serve(world, arguments.dir, arguments.speed)
+    faults = load_faults(arguments.faults) if arguments.faults else []
+    serve(world, arguments.dir, arguments.speed, faults, arguments.devices == "current")
     return 0
 
 
@@ -22,7 +24,10 @@ def _record(arguments: argparse.Namespace) -> int:
     from benthic_sim.record import record
 
     site, duration_s = SITES[arguments.site], 3600 * arguments.hours
-    print(record(site, arguments.seed, duration_s, arguments.out, arguments.mission))
+    faults = load_faults(arguments.faults) if arguments.faults else []
+    faults += seeded_faults(arguments.seed, arguments.random_faults, duration_s)
+    options = arguments.mission, faults, arguments.devices == "current"
+    print(record(site, arguments.seed, duration_s, arguments.out, *options))
     return 0
 
 
@@ -33,6 +38,13 @@ def _parser() -> argparse.ArgumentParser:
     world = argparse.ArgumentParser(add_help=False)
     world.add_argument("--site", choices=SITES, required=True)
     world.add_argument("--seed", type=int, default=0, metavar="N", help="picks vehicle and noise")
+    world.add_argument("--faults", type=Path, metavar="FILE", help="a script of faults to inject")
+    world.add_argument(
+        "--devices",
+        choices=("published", "current"),
+        default="published",
+        help="AX500 and CMPS03, or a current Roboteq and LIS3MDL",
+    )
 
     sub = commands.add_parser("rail", parents=[world], help="serve fake devices until stopped")
     sub.add_argument("--dir", type=Path, required=True, help="for robot.yaml, ptys and truth.csv")
@@ -50,6 +62,8 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--hours", type=number_in(float, 0.001, 10_000), required=True, metavar="H")
     sub.add_argument("--out", type=Path, required=True, metavar="DIR")
     sub.add_argument("--mission", type=Path, metavar="FILE", help="in place of the site's own")
+    count = number_in(int, 0, 100_000)
+    sub.add_argument("--random-faults", type=count, default=0, metavar="N", help="drawn by seed")
     sub.set_defaults(run=_record)
     return parser
 

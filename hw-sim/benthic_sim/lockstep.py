@@ -1,128 +1,125 @@
-"""The robot's own daemons, stepped in one process on simulated time, so that a seed repeats."""
+"""The robot's own daemons, stepped in one process on simulated time, so that a seed repeats.
 
-import heapq
+This stands in for the supervisor and the service too: it restarts, suspends and resumes as they do.
+"""
+
+import math
+import os
 from pathlib import Path
 
-from benthic_robot.board.interface import Clock, I2cBus, SerialLine, SerialPort, VideoDevice
 from benthic_robot.bus import SIZE_BYTES, Bus
-from benthic_robot.daemons.base import Context
+from benthic_robot.daemons.base import Context, Daemon
 from benthic_robot.daemons.table import fitted_daemons
+from benthic_robot.rings import RingReader, RingWriter
+from benthic_robot.saved import Saved
 from benthic_robot.storage import create_run
+from benthic_robot.suspend import suspend_seconds
+from benthic_shared.logformat import SEGMENT_GLOB
 from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL, Place
+from benthic_shared.records import PATROL, Level, Place
 from benthic_shared.wiring import Wiring
-from benthic_sim.devices.compass import FakeCompass
-from benthic_sim.devices.serial_fake import SerialFake
+from benthic_sim.faults import Fault
 from benthic_sim.rig import Rig
+from benthic_sim.rig_board import RigBoard
 
-_START_UTC_S = 1_780_272_000.0  # 2026-06-01
-
-
-class RigClock:
-    def __init__(self, rig: Rig) -> None:
-        self._rig = rig
-        self.offset_s = _START_UTC_S
-
-    def now_s(self) -> float:
-        return self._rig.time_s
-
-    def utc_offset_s(self) -> float:
-        return self.offset_s
-
-    def boot_id(self) -> str:
-        return f"{self._rig.world.random_for('boot').getrandbits(128):032x}"
-
-    def sleep_until(self, time_s: float) -> None:
-        self._rig.advance(time_s)
-
-    def close(self) -> None:
-        """It holds nothing open."""
-
-
-class _DirectPort:
-    def __init__(self, device: SerialFake, line: SerialLine, clock: Clock) -> None:
-        self._device = device
-        self._clock = clock
-        self._understood = line.baud == device.baud
-        self._break_start_s = 0.0
-        device.transmit(clock.now_s())  # what came before the port was open is lost
-
-    def read(self) -> bytes:
-        data = self._device.transmit(self._clock.now_s())
-        return data if self._understood else b""
-
-    def write(self, data: bytes) -> None:
-        if self._understood:
-            self._device.receive(data, self._clock.now_s())
-
-    def set_break(self, held: bool) -> None:
-        now_s = self._clock.now_s()
-        if not held:
-            self._device.receive_break(now_s - self._break_start_s, now_s)
-        self._break_start_s = now_s
-
-    def close(self) -> None:
-        """It holds nothing open."""
-
-
-class _DirectBus:
-    def __init__(self, compass: FakeCompass) -> None:
-        self._compass = compass
-
-    def read_i2c_block_data(self, address: int, register: int, length: int) -> list[int]:
-        return list(self._compass.read(address, register, length))
-
-    def write_byte_data(self, address: int, register: int, value: int) -> None:
-        self._compass.write(address, register, value)
-
-    def close(self) -> None:
-        """It holds nothing open."""
-
-
-class RigBoard:
-    def __init__(self, rig: Rig) -> None:
-        self._rig = rig
-        self.clock = RigClock(rig)
-
-    def open_serial(self, line: SerialLine) -> SerialPort:
-        device = self._rig.serial.get(Path(line.device).name)
-        if device is None:
-            raise FileNotFoundError(2, "not found", line.device)
-        return _DirectPort(device, line, self.clock)
-
-    def open_i2c(self, device: str) -> I2cBus:
-        return _DirectBus(self._rig.compass)
-
-    def open_video(self, device: str) -> VideoDevice:
-        return self._rig.open_camera()
-
-    def sync(self, descriptor: int) -> None:
-        """A sync for each simulated second would only slow the run."""
+_TEND_S = 0.25
+_SLOW_CARD_S = 20.0
 
 
 class LockStep:
     def __init__(self, rig: Rig, wiring: Wiring, mission: Mission, log_dir: Path) -> None:
         self.rig = rig
         self.board = RigBoard(rig)
-        self.bus = Bus(memoryview(bytearray(SIZE_BYTES)))
-        self.run = create_run(log_dir, self.board.clock.boot_id()[:6])
-        context = Context(self.board, self.bus, wiring, mission, self.run)
-        self._daemons = [entry.build(context) for entry in fitted_daemons(wiring)]
-        # On a tie the sensors go first, so that the controller sees their newest samples.
-        self._due = sorted((rig.time_s, -index) for index in range(len(self._daemons)))
+        self._wiring, self._log_dir = wiring, log_dir
+        self._entries = fitted_daemons(wiring)
+        self._names = [entry.name for entry in self._entries]
+        self._daemons: list[Daemon | None] = [None] * len(self._entries)
+        self._saved = Saved(mission)
+        self._boot_s = math.inf
+        self.stepped_s = dict.fromkeys(self._names, 0.0)
+        self._boot()
 
     @property
     def finished(self) -> bool:
-        progress = self.bus.ring(PATROL).latest()
-        return bool(progress and progress.place == Place.FINISHED)
+        return bool(self.progress.place == Place.FINISHED)
 
     def run_until(self, end_s: float) -> None:
-        while self._due[0][0] <= end_s:
-            due_s, rank = self._due[0]
-            self.rig.advance(due_s)
-            heapq.heapreplace(self._due, (self._daemons[-rank].step(), rank))
+        due_s = self._due_s
+        while (next_s := min(due_s)) <= end_s:
+            self.rig.advance(next_s)
+            # On a tie the sensors go first, so that the controller sees their newest samples.
+            index = len(due_s) - 1 - due_s[::-1].index(next_s)
+            if index == len(self._daemons):
+                due_s[index] = self.rig.time_s + _TEND_S
+                self._tend(end_s)
+                due_s = self._due_s
+                continue
+            daemon = self._daemons[index] or self._entries[index].build(self._context)
+            self._daemons[index], due_s[index] = daemon, daemon.step()
+            self.stepped_s[daemon.name] = self.rig.time_s
         self.rig.advance(end_s)
 
     def close(self) -> None:
-        for daemon in self._daemons:
+        for daemon in filter(None, self._daemons):
             daemon.close()
+
+    def _boot(self) -> None:
+        saved, now_s = self._saved, self.rig.time_s
+        self._memory = bytearray(SIZE_BYTES)
+        self.bus = Bus(memoryview(self._memory))
+        self.run = create_run(self._log_dir, self.board.clock.boot_id()[:6])
+        timing = now_s - saved.elapsed_s, saved.elapsed_s > 0
+        self._context = Context(
+            self.board, self.bus, self._wiring, saved.mission, self.run, *timing
+        )
+        saved.publish(self.bus, now_s)
+        self._patrol = RingReader(self.bus.ring(PATROL))
+        self.progress = self._patrol.read()[-1]
+        self._due_s = [now_s] * (len(self._daemons) + 1)
+        self._boot_s = math.inf
+        if self._context.resumed:
+            self._log(Level.WARNING, "mission resumed after a reboot or a crash")
+
+    def _tend(self, end_s: float) -> None:
+        now_s = self.rig.time_s
+        self.progress = [self.progress, *self._patrol.read()][-1]
+        while self.rig.board_faults:
+            self._suffer(self.rig.board_faults.pop(0), now_s)
+        if now_s >= self._boot_s:
+            self._boot()
+        elif self._wiring.suspend_command and (seconds := suspend_seconds(self.progress, now_s)):
+            self.rig.skip(min(now_s + seconds, end_s))
+
+    def _suffer(self, fault: Fault, now_s: float) -> None:
+        if fault.kind == "clock_step":
+            self.board.clock.offset_s += fault.duration_s
+        elif self._boot_s < math.inf:
+            return  # the power is already off
+        elif fault.kind == "slow_card":
+            self._due_s[self._names.index("logger")] += min(fault.duration_s, _SLOW_CARD_S)
+        elif fault.kind == "power_cut":
+            self._saved = self._saved.updated(self.bus, now_s - self._context.start_s)
+            for index in range(len(self._daemons)):
+                self._kill(index, math.inf)
+            self._boot_s = now_s + fault.duration_s
+        elif fault.target in self._names:
+            index = self._names.index(fault.target)
+            noticed_s = self._entries[index].hung_after_s * (fault.kind == "hung")
+            self._kill(index, now_s + noticed_s + _TEND_S)
+            self._log(Level.FAULT, f"{fault.target} was {fault.kind}; restarting it")
+
+    def _kill(self, index: int, restart_s: float) -> None:
+        """A killed process tidies nothing, so whatever closing this daemon does is undone."""
+        if daemon := self._daemons[index]:
+            memory, segment = bytes(self._memory), max(self.run.glob(SEGMENT_GLOB), default=None)
+            size_bytes = segment.stat().st_size if segment else 0
+            self.board.cut = True
+            daemon.close()
+            self.board.cut, self._memory[:] = False, memory
+            if segment:
+                os.truncate(segment, size_bytes)
+        self._daemons[index], self._due_s[index] = None, restart_s
+
+    def _log(self, level: Level, text: str) -> None:
+        writer = RingWriter(self.bus.events("supervisor"))
+        writer.write(self.rig.time_s, level, b"supervisor", text.encode())

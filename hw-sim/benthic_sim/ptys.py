@@ -7,23 +7,28 @@ import tty
 from contextlib import suppress
 from pathlib import Path
 
-from benthic_sim.devices.serial_fake import SerialFake
+from benthic_sim.wires import SerialWire
 
 _SPEEDS = slice(4, 6)
 _PARKED_SPEED = termios.B50
 
 
 class Pty:
-    def __init__(self, device: SerialFake, link: Path) -> None:
-        self._device = device
+    def __init__(self, wire: SerialWire, link: Path) -> None:
+        self._wire = wire
+        self._device = wire.device
         self._link = link
+        self._open()
+
+    def _open(self) -> None:
         # The slave stays open here too, or reading would fail whenever no client has it.
         self._master, self._slave = os.openpty()
         tty.setraw(self._slave)
         os.set_blocking(self._master, False)
         self._speed = _PARKED_SPEED
-        link.unlink(missing_ok=True)
-        link.symlink_to(os.ttyname(self._slave))
+        self._link.unlink(missing_ok=True)
+        self._link.symlink_to(os.ttyname(self._slave))
+        self.plugged = True
 
     def fileno(self) -> int:
         return self._master
@@ -37,15 +42,22 @@ class Pty:
                 self._device.receive(data, now_s)
 
     def speak(self, now_s: float) -> None:
-        if data := self._device.transmit(now_s):
+        if self._wire.unplugged:
+            self.close()
+        elif not self.plugged:
+            self._open()
+        if (data := self._wire.transmit(now_s)) and self.plugged:
             # When nobody reads, the bytes are lost, as they are on a wire.
             with suppress(BlockingIOError):
                 os.write(self._master, data)
 
     def close(self) -> None:
-        self._link.unlink(missing_ok=True)
-        os.close(self._master)
-        os.close(self._slave)
+        """To a client, this is a USB adapter being pulled out."""
+        if self.plugged:
+            self._link.unlink(missing_ok=True)
+            os.close(self._master)
+            os.close(self._slave)
+        self.plugged = False
 
     def _note_speed(self) -> None:
         """Remember a new client's baud rate, and leave the pty fit for the client after it.

@@ -12,6 +12,7 @@ from benthic_shared.pulse import load_patrol_mission
 from benthic_shared.records import PATROL, Place
 from benthic_shared.settings import parse_settings
 from benthic_shared.wiring import Wiring
+from benthic_sim.faults import Fault
 from benthic_sim.lockstep import LockStep
 from benthic_sim.physics.sites import Site
 from benthic_sim.physics.world import World
@@ -20,7 +21,15 @@ from benthic_sim.rig import Rig, mission_text, wiring_text
 _STRETCH_S = 10.0
 
 
-def record(site: Site, seed: int, duration_s: float, out: Path, mission_path: Path | None) -> str:
+def record(
+    site: Site,
+    seed: int,
+    duration_s: float,
+    out: Path,
+    mission_path: Path | None,
+    faults: list[Fault],
+    modern: bool,
+) -> str:
     """Returns a line that sums the run up."""
     if mission_path:
         mission = load_patrol_mission(mission_path)
@@ -32,17 +41,22 @@ def record(site: Site, seed: int, duration_s: float, out: Path, mission_path: Pa
     if (out / "truth.csv").exists() or any(out.glob("run-*")):
         raise InputError(f"{out} already holds a recording. Name a new folder.")
     make_folder(out)
-    wiring = parse_settings(Wiring, wiring_text(site), site.name)
+    # No command is run in lock-step; naming one lets a sleep pass in a single jump.
+    text = wiring_text(site, modern, suspend_command=["rtcwake", "-m", "mem", "-s", "{seconds}"])
+    wiring = parse_settings(Wiring, text, site.name)
     started_s = time.monotonic()
     with (
         replacing(out / "truth.csv") as scratch,
         scratch.open("w") as truth,
-        closing(LockStep(Rig(World(site, seed), truth), wiring, mission, out)) as run,
+        closing(
+            LockStep(Rig(World(site, seed), truth, 0.0, faults, modern), wiring, mission, out)
+        ) as run,
         progress_bar("Simulating", duration_s) as advance,
     ):
         while run.rig.time_s < duration_s and not run.finished:
-            run.run_until(min(duration_s, run.rig.time_s + _STRETCH_S))
-            advance(_STRETCH_S)
+            stretch_s = max(_STRETCH_S, run.progress.wake_s - run.rig.time_s)
+            run.run_until(min(duration_s, run.rig.time_s + stretch_s))
+            advance(stretch_s)
     last = run.bus.ring(PATROL).latest()
     speed = run.rig.time_s / (time.monotonic() - started_s)
     parked = ", then parked" if last and last.place == Place.PARKED else ""

@@ -1,5 +1,8 @@
 """A world with its fake devices attached, and the files that describe it to the robot."""
 
+import math
+from collections.abc import Iterable
+from functools import partial
 from importlib.resources import files
 from typing import Any, TextIO
 
@@ -9,20 +12,32 @@ from benthic_sim.devices import adcp, scene
 from benthic_sim.devices.camera import FakeCamera
 from benthic_sim.devices.compass import FakeCompass
 from benthic_sim.devices.imu import FakeImu
+from benthic_sim.devices.lis3mdl import FakeLis3mdl
 from benthic_sim.devices.motor import FakeMotor
+from benthic_sim.devices.roboteq import FakeRoboteq
 from benthic_sim.devices.serial_fake import SerialFake
+from benthic_sim.faults import BOARD_KINDS, Fault
 from benthic_sim.physics.sites import Site
 from benthic_sim.physics.world import World
+from benthic_sim.wires import I2cWire, SerialWire, VideoWire
 
 _TICK_S = 0.1
+_PASSING_S = 0.5  # a false marker
 
 
 class Rig:
-    def __init__(self, world: World, truth: TextIO, clock_start_s: float = 0.0) -> None:
+    def __init__(
+        self,
+        world: World,
+        truth: TextIO,
+        clock_start_s: float = 0.0,
+        faults: Iterable[Fault] = (),
+        modern: bool = False,
+    ) -> None:
         """`clock_start_s` is what the robot's clock reads when the world begins."""
         self.world = world
-        self.motor = FakeMotor(world)
-        self.compass = FakeCompass(world)
+        self.motor = FakeRoboteq(world) if modern else FakeMotor(world)
+        self.compass = FakeLis3mdl(world) if modern else FakeCompass(world)
         self.serial: dict[str, SerialFake] = {"imu": FakeImu(world), "motor": self.motor}
         if world.site.has_adcp:
             self.serial["adcp"] = adcp.FakeAdcp(world)
@@ -30,17 +45,31 @@ class Rig:
         self._truth = truth
         self._clock_start_s = clock_start_s
         self._ticks = 0
+        self._noise = world.random_for("wires")
+        self._coming = sorted(faults, key=lambda fault: -fault.at_s)
+        self._ends_s: dict[tuple[str, str], float] = {}  # of the faults in force
+        self.board_faults: list[Fault] = []  # begun, for whoever runs the daemons to act on
         self.time_s = 0.0
         truth.write("time_s,position_m,thrust_n\n")
 
-    def open_camera(self) -> FakeCamera:
-        return FakeCamera(self.world, self._scene)
+    def is_faulty(self, target: str, kind: str) -> bool:
+        return (target, kind) in self._ends_s
+
+    def serial_wire(self, name: str) -> SerialWire:
+        return SerialWire(self.serial[name], partial(self.is_faulty, name), self._noise)
+
+    def open_i2c(self) -> I2cWire:
+        return I2cWire(self.compass, partial(self.is_faulty, "magnetometer"), self._noise)
+
+    def open_camera(self) -> VideoWire:
+        return VideoWire(FakeCamera(self.world, self._scene), partial(self.is_faulty, "camera"))
 
     def advance(self, time_s: float) -> None:
         world = self.world
         while (tick_s := self._ticks * _TICK_S) <= time_s:
             self._ticks += 1
             world.advance(tick_s)
+            self._update_faults(tick_s)
             for device in self.serial.values():
                 device.tick(tick_s)
             clock_s = self._clock_start_s + tick_s
@@ -48,12 +77,38 @@ class Rig:
         world.advance(time_s)
         self.time_s = max(self.time_s, time_s)
 
+    def skip(self, time_s: float) -> None:
+        """Jump ahead while the board is suspended, up to the next fault. Only a held robot can."""
+        time_s = min([time_s, *(fault.at_s for fault in self._coming[-1:])])
+        if time_s > self.time_s + 1 and self.world.maybe_skip(time_s):
+            self._ticks = math.ceil(time_s / _TICK_S)
+        self.advance(time_s)
+
+    def inject(self, fault: Fault) -> None:
+        """Begin a fault now."""
+        if fault.kind in BOARD_KINDS and fault.kind != "full_card":
+            self.board_faults.append(fault)
+        else:
+            duration_s = _PASSING_S if fault.kind == "false_marker" else fault.duration_s
+            self._ends_s[fault.target, fault.kind] = self.world.time_s + duration_s
+            self._tell_world()
+
+    def _update_faults(self, now_s: float) -> None:
+        while self._coming and self._coming[-1].at_s <= now_s:
+            self.inject(self._coming.pop())
+        if self._ends_s and min(self._ends_s.values()) <= now_s:
+            self._ends_s = {key: end_s for key, end_s in self._ends_s.items() if end_s > now_s}
+            self._tell_world()
+
+    def _tell_world(self) -> None:
+        self.world.troubles = {kind for target, kind in self._ends_s if not target}
+
 
 def mission_text(site: Site) -> str:
     return (files("benthic_robot") / "examples" / f"{site.name}.yaml").read_text()
 
 
-def wiring_text(site: Site, **extra: Any) -> str:
+def wiring_text(site: Site, modern: bool = False, **extra: Any) -> str:
     """robot.yaml for a rig whose devices are in the folder `dev` beside it."""
     wiring = {
         "version": 1,
@@ -71,6 +126,8 @@ def wiring_text(site: Site, **extra: Any) -> str:
             "distortion": [scene.BARREL, 0, 0, 0, 0],
         },
     }
+    if modern:
+        wiring["motor"]["model"], wiring["magnetometer"]["model"] = "roboteq", "lis3mdl"
     if site.has_adcp:
         wiring["adcp"] = {
             "device": "dev/adcp",

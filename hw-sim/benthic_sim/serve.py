@@ -15,24 +15,24 @@ from benthic_shared.errors import BenthicError, InputError
 from benthic_shared.files import make_folder, write_atomically
 from benthic_shared.lockfile import try_lock
 from benthic_sim.clocks import RealTime, ServedTime
-from benthic_sim.devices.camera import FakeCamera
-from benthic_sim.devices.compass import FakeCompass
+from benthic_sim.faults import BOARD_KINDS, Fault
 from benthic_sim.physics.world import World
 from benthic_sim.ptys import Pty
 from benthic_sim.rig import Rig, mission_text, wiring_text
+from benthic_sim.wires import I2cWire, VideoWire
 
 Handler = Callable[[bytes], bytes | None]  # None: the reply comes later
 
 
-def _answer_i2c(compass: FakeCompass, request: bytes) -> bytes:
+def _answer_i2c(bus: I2cWire, request: bytes) -> bytes:
     address, register, value = struct.unpack("3B", request[1:])
     if request[:1] == link.I2C_READ:
-        return compass.read(address, register, value)
-    compass.write(address, register, value)
+        return bytes(bus.read_i2c_block_data(address, register, value))
+    bus.write_byte_data(address, register, value)
     return b""
 
 
-def _answer_video(camera: FakeCamera, request: bytes) -> bytes:
+def _answer_video(camera: VideoWire, request: bytes) -> bytes:
     if request[:1] == link.VIDEO_IOCTL:
         return camera.ioctl(struct.unpack_from("<I", request, 1)[0], request[5:])
     return camera.read_buffer(*struct.unpack("<II", request[1:]))
@@ -43,11 +43,11 @@ class _Server:
         self._rig = rig
         self._clock = clock
         self._ptys = [
-            stack.enter_context(closing(Pty(device, dev / name)))
-            for name, device in rig.serial.items()
+            stack.enter_context(closing(Pty(rig.serial_wire(name), dev / name)))
+            for name in rig.serial
         ]
         openers: dict[str, Callable[[socket.socket], Handler]] = {
-            "i2c": lambda client: partial(_answer_i2c, rig.compass),
+            "i2c": lambda client: partial(_answer_i2c, rig.open_i2c()),
             "video": lambda client: partial(_answer_video, rig.open_camera()),
         }
         if isinstance(clock, ServedTime):
@@ -60,7 +60,8 @@ class _Server:
 
     def step(self) -> None:
         rig, clock = self._rig, self._clock
-        watched: list[socket.socket | Pty] = [*self._listeners, *self._clients, *self._ptys]
+        watched: list[socket.socket | Pty] = [*self._listeners, *self._clients]
+        watched += [pty for pty in self._ptys if pty.plugged]
         ready = select.select(watched, [], [], clock.wait_s(rig.time_s))[0]
         if isinstance(clock, RealTime):
             rig.advance(clock.next_time_s(rig.time_s))
@@ -114,7 +115,9 @@ def _write_settings(path: Path, text: str) -> None:
     write_atomically(path, text)
 
 
-def serve(world: World, folder: Path, speed: float) -> None:
+def serve(world: World, folder: Path, speed: float, faults: list[Fault], modern: bool) -> None:
+    if kinds := {fault.kind for fault in faults}.intersection(BOARD_KINDS):
+        raise InputError(f"only `record` can inject {', '.join(sorted(kinds))}. Remove them.")
     site = world.site
     if not world.rail.left_stop_m <= world.position_m <= world.rail.right_stop_m:
         raise InputError(f"--start-m must lie on the rail, from 0 to {site.span_m:g}.")
@@ -125,9 +128,11 @@ def serve(world: World, folder: Path, speed: float) -> None:
     stop = StopSignal()
     with lock, (folder / "truth.csv").open("w", buffering=1) as truth, ExitStack() as stack:
         clock = RealTime() if speed == 1 else ServedTime(speed)
-        server = _Server(Rig(world, truth, clock.start_s), clock, folder / "dev", stack)
+        server = _Server(
+            Rig(world, truth, clock.start_s, faults, modern), clock, folder / "dev", stack
+        )
         extra = {} if speed == 1 else {"clock_socket": "dev/clock"}
-        _write_settings(folder / "robot.yaml", wiring_text(site, **extra))
+        _write_settings(folder / "robot.yaml", wiring_text(site, modern, **extra))
         _write_settings(folder / "mission.yaml", mission_text(site))
         print("ready", flush=True)
         while not stop.is_set:

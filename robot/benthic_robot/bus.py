@@ -10,6 +10,8 @@ from benthic_shared.records import Stream
 SOURCES = ("supervisor", "imu", "magnetometer", "controller", "adcp", "camera", "logger")
 
 HEALTH = Stream(0, "health", condition="B", text="232s")
+# The logger looks at the card, so that the controller never has to.
+SPACE = Stream(0, "space", free_mb="d")
 # How far the logger has got in each ring, so that its successor repeats and skips nothing.
 CURSORS = Stream(
     0, "cursors", **{f"ring_{n}": "Q" for n in range(len(records.LOGGED_STREAMS) + len(SOURCES))}
@@ -35,6 +37,7 @@ def _plan() -> list[tuple[str, Stream, int]]:
         ),
         *((f"{source} events", records.EVENT, 32) for source in SOURCES),
         *((f"{source} health", HEALTH, 2) for source in SOURCES),
+        (SPACE.name, SPACE, 2),
         (CURSORS.name, CURSORS, 2),
     ]
 

@@ -11,14 +11,11 @@ from benthic_robot.board.interface import Board, DeviceError, Task, describe, ru
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.drivers.imu import Imu
-from benthic_robot.drivers.magnetometer import Magnetometer
-from benthic_robot.drivers.motor import Motor, Telemetry
-from benthic_robot.protocols import ax500
+from benthic_robot.drivers.models import open_magnetometer, open_motor
+from benthic_robot.drivers.motor import Telemetry
 from benthic_robot.protocols.microstrain import GRAVITY_M_S2
 from benthic_robot.status import utc_text
-from benthic_robot.storage import free_mb
 from benthic_shared.mission import Profile
-from benthic_shared.records import BATTERY_V_PER_COUNT
 from benthic_shared.wiring import AdcpWiring, CameraWiring, Wiring, axis_vector
 
 _SAMPLES = 10
@@ -77,32 +74,30 @@ def _imu(board: Board, wiring: Wiring) -> Task[str]:
 
 
 def _magnetometer(board: Board, wiring: Wiring) -> Task[str]:
-    with closing(Magnetometer(board, wiring.magnetometer)) as magnetometer:
-        revision = magnetometer.configure()
+    with closing(open_magnetometer(board, wiring.magnetometer)) as magnetometer:
+        model = magnetometer.configure()
         fields = []
         for _ in range(_SAMPLES):
             yield board.clock.now_s() + 0.1
             fields.append(magnetometer.read_field())
     if min(fields) == max(fields):
         raise DeviceError(f"the field is stuck at {fields[0]}; check magnetometer.field_register")
-    return f"CMPS03 revision {revision}, field {min(fields)} to {max(fields)}"
+    return f"{model}, field {min(fields)} to {max(fields)}"
 
 
 def _motor(board: Board, wiring: Wiring, readings: list[Telemetry]) -> Task[str]:
-    with closing(Motor(board, wiring.motor)) as motor:
+    with closing(open_motor(board, wiring.motor)) as motor:
         yield from motor.configure()
-        telemetry = motor.telemetry
-    readings.append(telemetry)
-    if telemetry.faults:
-        names = ", ".join(ax500.fault_names(telemetry.faults))
-        raise DeviceError(f"it reports {names}; mend that, then cycle its power")
-    return f"AX500, watchdog on, {ax500.temperature_c(telemetry.thermistor):.0f} C"
+    readings.append(motor.telemetry)
+    if motor.faults:
+        raise DeviceError(f"it reports {', '.join(motor.faults)}; mend that, then cycle its power")
+    return f"{motor.model}, watchdog on, {motor.telemetry.temperature_c:.0f} C"
 
 
 def _battery(wiring: Wiring, readings: list[Telemetry]) -> str:
     if not readings:
         raise DeviceError("unknown, because the motor controller measures it")
-    battery_v = readings[0].battery * BATTERY_V_PER_COUNT
+    battery_v = readings[0].battery_v
     if battery_v < wiring.motor.min_battery_v:
         raise DeviceError(f"{battery_v:.1f} V is under {wiring.motor.min_battery_v:g} V; charge it")
     return f"{battery_v:.1f} V"
@@ -125,7 +120,7 @@ def _storage(board: Board, wiring: Wiring) -> str:
     with tempfile.TemporaryFile(dir=log_dir, buffering=0) as file:
         file.write(bytes(4096))
         board.sync(file.fileno())
-    space_mb = free_mb(log_dir)
+    space_mb = board.free_mb(log_dir)
     if space_mb < wiring.min_free_mb:
         raise DeviceError(f"only {space_mb:.0f} MB free in {log_dir}; pull the logs and make room")
     return f"{space_mb:.0f} MB free, writable"

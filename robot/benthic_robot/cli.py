@@ -9,6 +9,7 @@ from benthic_robot import control, status
 from benthic_robot.board.interface import run_task
 from benthic_robot.board.linux import open_board
 from benthic_robot.jog import jog
+from benthic_robot.service import serve
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import InputError, run_command
@@ -45,6 +46,9 @@ def _start(wiring: Wiring, arguments: argparse.Namespace) -> int:
     mission = load_patrol_mission(arguments.mission)
     if wiring.adcp and (warning := dwell_warning(mission)):
         print(f"warning: {warning}")
+    releases = any(rule.action == "release" for rule in vars(mission.failsafes).values())
+    if releases and not wiring.motor.release_s:
+        raise InputError(f"{arguments.mission}: a failsafe fires the release. Set motor.release_s.")
     print("Starting the devices...", flush=True)
     print(status.render(control.start_mission(wiring, mission)))
     print("The mission goes on without this terminal.")
@@ -60,6 +64,11 @@ def _status(wiring: Wiring, arguments: argparse.Namespace) -> int:
 def _stop(wiring: Wiring, arguments: argparse.Namespace) -> int:
     stopped = control.stop_mission(wiring)
     print(status.render(control.read_status(wiring)) if stopped else "No mission was running.")
+    return 0
+
+
+def _serve(wiring: Wiring, arguments: argparse.Namespace) -> int:
+    serve(wiring)
     return 0
 
 
@@ -99,6 +108,9 @@ def _parser() -> argparse.ArgumentParser:
     sub.set_defaults(run=_status)
 
     commands.add_parser("stop", help="stop the mission and close its log").set_defaults(run=_stop)
+
+    sub = commands.add_parser("serve", help="the system service: resumes a mission at boot")
+    sub.set_defaults(run=_serve)
 
     sub = commands.add_parser("jog", help="a short burst of thrust, for the bench")
     sub.add_argument("direction", choices=("left", "right"))

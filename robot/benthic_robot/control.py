@@ -4,20 +4,22 @@ import json
 import os
 import sys
 import time
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from benthic_robot import status, supervisor
-from benthic_robot.board.linux import open_board
+from benthic_robot import saved, status, supervisor
+from benthic_robot.board.linux import free_mb, open_board
 from benthic_robot.daemons.table import fitted_daemons
 from benthic_robot.processes import run_and_exit
-from benthic_robot.storage import create_run, free_mb
+from benthic_robot.storage import create_run
 from benthic_shared import link
 from benthic_shared.errors import BenthicError
 from benthic_shared.lockfile import try_lock
 from benthic_shared.mission import Mission
 from benthic_shared.wiring import Wiring
 
+SERVICE_SOCKET_NAME = "service.sock"
 _ERROR_LOG_NAME = "errors.txt"
 _ANSWER_TIMEOUT_S = 20.0
 _START_TIMEOUT_S = 60.0
@@ -38,14 +40,22 @@ def claim_robot(wiring: Wiring) -> BinaryIO:
     raise BenthicError("the robot is busy with a mission, check or jog. See `status`, or `stop`.")
 
 
-def _maybe_ask(wiring: Wiring, request: bytes) -> dict[str, Any] | None:
-    """The supervisor's answer, or None if there is no supervisor."""
+def _maybe_ask(
+    wiring: Wiring,
+    request: bytes,
+    name: str = supervisor.SOCKET_NAME,
+    timeout_s: float = _ANSWER_TIMEOUT_S,
+) -> dict[str, Any] | None:
+    """The answer from a socket in the run folder, or None if nothing serves it."""
     try:
-        with link.connect(Path(wiring.run_dir) / supervisor.SOCKET_NAME, _ANSWER_TIMEOUT_S) as peer:
+        with link.connect(Path(wiring.run_dir) / name, timeout_s) as peer:
             answer: dict[str, Any] = json.loads(link.ask(peer, request))
             return answer
     except (FileNotFoundError, ConnectionError):
         return None
+    except PermissionError as error:
+        remedy = f"Join the group that owns {wiring.run_dir}, and log in again."
+        raise BenthicError(f"this user may not command the robot. {remedy}") from error
     except TimeoutError as error:
         raise BenthicError("the supervisor does not answer. Try again, or cycle power.") from error
 
@@ -61,24 +71,37 @@ def read_status(wiring: Wiring) -> dict[str, Any]:
 
 
 def start_mission(wiring: Wiring, mission: Mission) -> dict[str, Any]:
-    """Start a detached supervisor, and return its status once the mission runs."""
+    """Start by way of the service if there is one. Returns the status once the mission runs."""
+    request = json.dumps(asdict(mission), ensure_ascii=False).encode()
+    answer = _maybe_ask(wiring, request, SERVICE_SOCKET_NAME, 2 * _START_TIMEOUT_S)
+    if answer and "error" in answer:
+        raise BenthicError(answer["error"])
+    return answer or start_here(wiring, mission)
+
+
+def start_here(wiring: Wiring, mission: Mission) -> dict[str, Any]:
+    log_dir = Path(wiring.log_dir)
+    log_dir.mkdir(parents=True, exist_ok=True)
+    if free_mb(log_dir) < wiring.min_free_mb:
+        raise BenthicError(f"{log_dir} has under {wiring.min_free_mb:g} MB free. Make room.")
+    return _await_launch(wiring, launch(wiring, saved.Saved(mission)))
+
+
+def launch(wiring: Wiring, kept: saved.Saved) -> int:
+    """Fork a detached supervisor, and return its process id."""
     with claim_robot(wiring) as lock:
         open_board(wiring, sleeps=False).clock.close()
-        log_dir = Path(wiring.log_dir)
-        log_dir.mkdir(parents=True, exist_ok=True)
-        if free_mb(log_dir) < wiring.min_free_mb:
-            raise BenthicError(f"{log_dir} has under {wiring.min_free_mb:g} MB free. Make room.")
-        run = create_run(log_dir, os.urandom(3).hex())
+        run = create_run(Path(wiring.log_dir), os.urandom(3).hex())
         sys.stdout.flush()
         pid = os.fork()
         if pid == 0:
-            run_and_exit(lambda: _supervise(wiring, mission, run, lock))
-    return _await_launch(wiring, pid)
+            run_and_exit(lambda: _supervise(wiring, kept, run, lock))
+    return pid
 
 
-def _supervise(wiring: Wiring, mission: Mission, run: Path, lock: BinaryIO) -> None:
-    supervisor.detach(Path(wiring.run_dir) / _ERROR_LOG_NAME)
-    supervisor.Supervisor(wiring, mission, run, lock).run()
+def _supervise(wiring: Wiring, kept: saved.Saved, run: Path, lock: BinaryIO) -> None:
+    supervisor.detach(Path(wiring.run_dir) / _ERROR_LOG_NAME, lock.fileno())
+    supervisor.Supervisor(wiring, kept, run, lock).run()
 
 
 def _await_launch(wiring: Wiring, pid: int) -> dict[str, Any]:
@@ -107,13 +130,19 @@ def _await_launch(wiring: Wiring, pid: int) -> dict[str, Any]:
 
 
 def stop_mission(wiring: Wiring) -> bool:
-    """Stop the mission and wait until its log is closed. False if none was running."""
+    """Stop the mission for good, and wait until its log is closed. False if none was running."""
     if _maybe_ask(wiring, supervisor.STOP_REQUEST) is None:
+        saved.forget(wiring.log_dir)
         return False
+    await_end(wiring)
+    return True
+
+
+def await_end(wiring: Wiring) -> None:
     deadline_s = time.monotonic() + 2 * _ANSWER_TIMEOUT_S
     while time.monotonic() < deadline_s:
         if lock := _maybe_lock(wiring):
             lock.close()
-            return True
+            return
         time.sleep(_POLL_S)
     raise BenthicError("the mission was told to stop, but has not. Cycle power.")

@@ -8,14 +8,19 @@ from benthic_robot.bus import SOURCES, Condition
 from benthic_robot.daemons.base import Context
 from benthic_robot.processes import DaemonProcess
 from benthic_robot.rings import RingReader
-from benthic_robot.storage import free_mb
 from benthic_shared import records
 from benthic_shared.records import Level, Phase, Place, field_text
 from benthic_shared.wiring import Wiring
 
 _ALARMS_SHOWN = 3
 _HEARTBEAT_STALE_S = 3.0
-_DOING = {"wait": "waiting", "hop": "hopping {}", "coast": "coasting {}", "dwell": "dwelling"}
+_DOING = {
+    "wait": "waiting",
+    "hop": "hopping {}",
+    "coast": "coasting {}",
+    "dwell": "dwelling",
+    "sleep": "asleep",
+}
 
 
 def utc_text(utc_s: float) -> str:
@@ -33,7 +38,7 @@ def idle(wiring: Wiring, state: str = "stopped", reason: str = "") -> dict[str, 
     }
 
 
-def snapshot(context: Context, processes: list[DaemonProcess], start_s: float) -> dict[str, Any]:
+def snapshot(context: Context, processes: list[DaemonProcess]) -> dict[str, Any]:
     bus, clock = context.bus, context.board.clock
     patrol = bus.ring(records.PATROL).latest()
     power = bus.ring(records.POWER).latest()
@@ -46,15 +51,18 @@ def snapshot(context: Context, processes: list[DaemonProcess], start_s: float) -
         "daemons": {process.entry.name: process.pid for process in processes if process.pid},
         "supervisor": os.getpid(),
         "run": context.run.name,
-        "elapsed_s": round(now_s - start_s, 1),
+        "elapsed_s": round(now_s - context.start_s, 1),
         "phase": Phase(patrol.phase).name.lower() if patrol else "wait",
         "direction": "left" if patrol and patrol.direction < 0 else "right",
+        "wake": utc_text(patrol.wake_s + clock.utc_offset_s())
+        if patrol and patrol.wake_s
+        else None,
         "marker": patrol.marker if patrol and patrol.marker >= 0 else None,
         "traversals": patrol.traversals if patrol else 0,
         "hops": patrol.hops if patrol else 0,
-        "battery_v": round(power.battery * records.BATTERY_V_PER_COUNT, 1) if power else None,
+        "battery_v": round(power.battery_v, 1) if power else None,
         "field": field.field if field else None,
-        "free_mb": round(free_mb(context.run)),
+        "free_mb": round(context.board.free_mb(context.run)),
         "health": {process.entry.name: _health(context, process, now_s) for process in processes},
         "alarms": _alarms(context),
     }
@@ -106,6 +114,7 @@ def _running_lines(status: dict[str, Any], state: str) -> list[str]:
     hours, minutes = divmod(int(status["elapsed_s"]) // 60, 60)
     battery = "?" if status["battery_v"] is None else status["battery_v"]
     marker = "" if status["marker"] is None else f", last marker {status['marker']}"
+    marker += f", wakes at {status['wake']}" if status["wake"] else ""
     lines = [
         f"{verdict:8} {state}, {_DOING[status['phase']].format(status['direction'])}{marker}",
         f"done     {status['traversals']} traversals, {status['hops']} hops"

@@ -1,7 +1,6 @@
-"""The log folder on the card: runs, free space and segment files."""
+"""The log folder on the card: runs and segment files."""
 
 import json
-import os
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -12,11 +11,6 @@ from benthic_shared.files import sync_path
 from benthic_shared.mission import Mission
 from benthic_shared.records import LOGGED_STREAMS
 from benthic_shared.wiring import Wiring
-
-
-def free_mb(folder: Path) -> float:
-    stats = os.statvfs(folder)
-    return stats.f_bavail * stats.f_frsize / 1e6
 
 
 def next_number(folder: Path, pattern: str) -> int:

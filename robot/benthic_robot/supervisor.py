@@ -10,16 +10,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from benthic_robot import status
+from benthic_robot import saved, status
 from benthic_robot.board.linux import open_board
 from benthic_robot.bus import shared_bus
 from benthic_robot.daemons.base import Context
 from benthic_robot.daemons.table import fitted_daemons
 from benthic_robot.processes import DaemonProcess, StopSignal
 from benthic_robot.rings import RingReader, RingWriter
+from benthic_robot.suspend import Suspender
 from benthic_shared import link
 from benthic_shared.files import write_atomically
-from benthic_shared.mission import Mission
 from benthic_shared.records import PATROL, Level, Place
 from benthic_shared.wiring import Wiring
 
@@ -29,19 +29,24 @@ STATUS_REQUEST = b"status"
 STOP_REQUEST = b"stop"
 
 _PERIOD_S = 0.25
+_SAVE_PERIOD_S = 600.0
 
 
 class Supervisor:
-    def __init__(self, wiring: Wiring, mission: Mission, run: Path, lock: BinaryIO) -> None:
+    def __init__(self, wiring: Wiring, kept: saved.Saved, run: Path, lock: BinaryIO) -> None:
         self._run_dir = Path(wiring.run_dir)
         self._lock = lock
-        self._context = Context(
-            open_board(wiring, sleeps=False), shared_bus(), wiring, mission, run
-        )
+        self._kept = kept
+        board, bus = open_board(wiring, sleeps=False), shared_bus()
+        now_s = board.clock.now_s()
+        start_s, resumed = now_s - kept.elapsed_s, kept.elapsed_s > 0
+        self._context = Context(board, bus, wiring, kept.mission, run, start_s, resumed)
+        kept.publish(bus, now_s)
+        self._suspender = Suspender(wiring.suspend_command) if wiring.suspend_command else None
+        self._progress: Any = None
         self._events = RingWriter(self._context.bus.events("supervisor"))
         self._patrol = RingReader(self._context.bus.ring(PATROL))
         self._server = link.listen(self._run_dir / SOCKET_NAME)
-        self._start_s = self._context.board.clock.now_s()
         self._processes = [
             DaemonProcess(entry, self._context, self._close_inherited)
             for entry in fitted_daemons(wiring)
@@ -54,7 +59,12 @@ class Supervisor:
         gc.freeze()
         self._remember(status.idle(self._context.wiring, "stopped", "it did not end cleanly"))
         try:
-            self._log(Level.INFO, "mission started")
+            if self._context.resumed:
+                parked = ", still parked" if self._kept.parked else ""
+                self._log(Level.WARNING, f"mission resumed after a reboot or a crash{parked}")
+            else:
+                self._log(Level.INFO, "mission started")
+            self._keep(self._kept.elapsed_s or _PERIOD_S)
             for process in reversed(self._processes):
                 process.start()
             state, reason = self._supervise(stop)
@@ -67,15 +77,39 @@ class Supervisor:
         self._remember(status.idle(self._context.wiring, state, reason) | kept)
 
     def _supervise(self, stop: StopSignal) -> tuple[str, str]:
+        log_dir = self._context.wiring.log_dir
         while not stop.is_set:
             if select.select([self._server], [], [], _PERIOD_S)[0] and self._answer():
+                saved.forget(log_dir)
                 return "stopped", "stopped by the operator"
-            if any(record.place == Place.FINISHED for record in self._patrol.read()):
-                return "finished", "all traversals done"
+            self._progress = [self._progress, *self._patrol.read()][-1]
+            if self._progress.place == Place.FINISHED:
+                saved.forget(log_dir)
+                return "finished", "its traversals or its time are done"
+            self._follow_progress()
             for process in self._processes:
                 if problem := process.tend():
                     self._log(Level.FAULT, problem)
-        return "stopped", "stopped by a signal"
+        self._keep(self._context.board.clock.now_s() - self._context.start_s)
+        return "stopped", "stopped by a signal; the service would resume it"
+
+    def _follow_progress(self) -> None:
+        kept, progress, now_s = self._kept, self._progress, self._context.board.clock.now_s()
+        elapsed_s = now_s - self._context.start_s
+        changed = (progress.traversals, progress.place == Place.PARKED) != (
+            kept.traversals,
+            kept.parked,
+        )
+        if changed or elapsed_s - kept.elapsed_s > _SAVE_PERIOD_S:
+            self._keep(elapsed_s)
+        if self._suspender and (problem := self._suspender.tend(progress, now_s)):
+            self._log(Level.WARNING, problem)
+
+    def _keep(self, elapsed_s: float) -> None:
+        self._kept = self._kept.updated(self._context.bus, elapsed_s)
+        # On a full card the state saved before stays, whole.
+        with suppress(OSError):
+            saved.save(self._context.wiring.log_dir, self._kept)
 
     def _answer(self) -> bool:
         """Serve one request. True if it was to stop."""
@@ -88,7 +122,7 @@ class Supervisor:
         return request == STOP_REQUEST
 
     def _status(self) -> dict[str, Any]:
-        return status.snapshot(self._context, self._processes, self._start_s)
+        return status.snapshot(self._context, self._processes)
 
     def _stop_daemons(self) -> None:
         *others, logger = self._processes
@@ -109,11 +143,14 @@ class Supervisor:
         self._events.write(now_s, level, b"supervisor", text.encode())
 
     def _remember(self, last: dict[str, Any]) -> None:
-        write_atomically(self._run_dir / LAST_STATUS_NAME, json.dumps(last))
+        with suppress(OSError):
+            write_atomically(self._run_dir / LAST_STATUS_NAME, json.dumps(last))
 
 
-def detach(error_log: Path) -> None:
-    """Leave the terminal, so that the mission outlives the SSH link."""
+def detach(error_log: Path, keep: int) -> None:
+    """Leave the terminal, so that the mission outlives the SSH link. Only `keep` stays open."""
+    os.closerange(3, keep)
+    os.closerange(keep + 1, 1024)
     os.setsid()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     os.chdir("/")

@@ -37,6 +37,7 @@ def listen(path: Path) -> socket.socket:
     server = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
     with _short_address(path) as address:
         server.bind(address)
+    path.chmod(0o660)  # only the owner's group may command
     server.listen(32)
     return server
 

@@ -91,6 +91,49 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Schedule:
+    start_delay_s: float = bounded(0, 1e8, 0.0)
+    interval_s: float = bounded(0, 1e7, 0.0)  # from the start of one traversal to the next's
+    duration_h: float | None = bounded(0.001, 1e5, None)
+
+
+@dataclass(frozen=True)
+class Rule:
+    limit: float = bounded(0, 1e6)
+    persist_s: float = bounded(0, 86_400)
+    action: Literal["warn", "hold", "retry", "park", "release", "finish"] = "park"
+
+
+@dataclass(frozen=True)
+class Failsafes:
+    low_battery: Rule = Rule(11.3, 30, "park")
+    over_current: Rule = Rule(8, 1, "hold")
+    over_temperature: Rule = Rule(70, 5, "hold")
+    stall: Rule = Rule(0.6, 1, "retry")
+    no_marker: Rule = Rule(10, 0, "park")
+    stale_magnetometer: Rule = Rule(0.5, 0, "hold")
+    stale_imu: Rule = Rule(2, 0, "warn")
+    tilt: Rule = Rule(30, 5, "hold")
+    low_storage: Rule = Rule(10, 5, "park")
+    end_of_mission: Rule = Rule(0, 0, "finish")
+
+    def __post_init__(self) -> None:
+        # Those that keep the robot from running away may not be turned into warnings.
+        special = {
+            "stall": ("retry", "park", "release"),
+            "no_marker": ("park", "release"),
+            "stale_magnetometer": ("hold", "park", "release"),
+            "end_of_mission": ("finish", "release"),
+        }
+        for name, rule in vars(self).items():
+            allowed = special.get(name, ("warn", "hold", "park", "release"))
+            if rule.action not in allowed:
+                raise ConflictError(name, f"its action must be one of: {', '.join(allowed)}.")
+        if self.end_of_mission.limit:
+            raise ConflictError("end_of_mission", "it takes no limit. Set schedule.duration_h.")
+
+
+@dataclass(frozen=True)
 class Profile:
     """What the ADCP is told to measure."""
 
@@ -104,6 +147,7 @@ class Profile:
 class Batteries:
     computer_a_h: float = bounded(0.01, 100_000, 7.0)
     computer_a: float = bounded(0.001, 100, 0.45)
+    idle_a: float | None = bounded(0.0001, 100, None)
     thruster_a_h: float = bounded(0.01, 100_000, 7.0)
     thruster_full_a: float = bounded(0.01, 500, 5.0)
     brake_a: float = bounded(0, 10, 0.0)
@@ -142,6 +186,8 @@ class Mission:
     vehicle: Vehicle = Vehicle()
     hop: Hop = Hop()
     sampling: Sampling = Sampling()
+    schedule: Schedule = Schedule()
+    failsafes: Failsafes = Failsafes()
     profile: Profile = Profile()
     batteries: Batteries = Batteries()
     metadata: Metadata = Metadata()

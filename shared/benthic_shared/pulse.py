@@ -40,3 +40,8 @@ def dwell_warning(mission: Mission) -> str | None:
     if mission.sampling.dwell_s >= needed_s:
         return None
     return f"the dwell is too short for the ADCP: under {needed_s} s, some stops get no sample"
+
+
+def waking_s(mission: Mission) -> float:
+    """Sensors wake this long before a scheduled traversal: to start, and to sample the end."""
+    return 15 + mission.sampling.dwell_s

@@ -39,6 +39,7 @@ class Phase(IntEnum):
     HOP = 1
     COAST = 2
     DWELL = 3
+    SLEEP = 4
 
 
 class Level(IntEnum):
@@ -66,10 +67,17 @@ IMU = Stream(
 IMU_SCALE = Stream(2, "imu_scale", accel_m_s2="d", gyro_rad_s="d", tick_s="d")
 MAGNETOMETER = Stream(3, "magnetometer", field="h")
 THRUSTER = Stream(4, "thruster", command="b", brake="B")
-# The motor controller's own counts; `counts_per_amp` is in the segment's settings.
-POWER = Stream(5, "power", battery="B", current="B", thermistor="B", faults="B")
+POWER = Stream(5, "power", battery_v="f", current_a="f", temperature_c="f", faults="B")
 PATROL = Stream(
-    6, "patrol", place="B", phase="B", direction="b", marker="h", traversals="I", hops="I"
+    6,
+    "patrol",
+    place="B",
+    phase="B",
+    direction="b",
+    marker="h",
+    traversals="I",
+    hops="I",
+    wake_s="d",
 )
 ADCP = Stream(7, "adcp", line=f"{ADCP_LINE_BYTES}s")
 IMAGE = Stream(8, "image", number="I")
@@ -91,7 +99,6 @@ LOGGED_STREAMS = (
 # Their latest record holds until the next, so each segment starts with a copy of it.
 HELD_STREAMS = (IMU_SCALE, THRUSTER, CLOCK)
 
-BATTERY_V_PER_COUNT = 55 / 256
 # The motor controller cuts its output after this long without a byte.
 MOTOR_WATCHDOG_S = 1.0
 

@@ -160,7 +160,9 @@ def _convert_section(kind: Any, node: yaml.Node, section: str, base: Any) -> Any
             raise _NodeError(key_node, prefix + name, "given twice. Remove one.")
         nodes[name] = value_node
         if value_node.tag != _NULL_TAG:
-            values[name] = _convert(kinds[name], value_node, prefix + name, values.get(name))
+            usual = values.get(name, fields[name].default)
+            usual = usual if dataclasses.is_dataclass(usual) else None
+            values[name] = _convert(kinds[name], value_node, prefix + name, usual)
             _check_range(fields[name], values[name], value_node, prefix + name)
     for name, field in fields.items():
         if name not in values and field.default is dataclasses.MISSING:

@@ -34,9 +34,10 @@ class ImuWiring:
 @dataclass(frozen=True)
 class MagnetometerWiring:
     device: str
-    address: int = bounded(0x03, 0x77, 0x60)
+    model: Literal["cmps03", "lis3mdl"] = "cmps03"
+    address: int | None = bounded(0x03, 0x77, None)
     rate_hz: float = bounded(5, 50, 20.0)
-    field_register: int | None = bounded(0, 14, None)
+    field_register: int | None = bounded(0, 0x7F, None)
     fast_update: bool = True
     marker_threshold_counts: float = bounded(1, 30_000, 200.0)
 
@@ -44,9 +45,11 @@ class MagnetometerWiring:
 @dataclass(frozen=True)
 class MotorWiring:
     device: str
+    model: Literal["ax500", "roboteq"] = "ax500"
     channel: int = bounded(1, 2, 1)
     reversed: bool = False
     brake: Literal["none", "energise_to_hold", "energise_to_release"] = "none"
+    release_s: float | None = bounded(0.1, 3600, None)
     ramp_code: int = bounded(0x00, 0x35, 0x02)
     counts_per_amp: float = bounded(1, 16, 8.0)
     min_battery_v: float = bounded(0, 55, 11.8)
@@ -105,6 +108,7 @@ class Wiring:
     log_dir: str = DEFAULT_LOG_DIR
     run_dir: str = "/run/benthic"
     min_free_mb: float = bounded(0, 1_000_000, 100.0)
+    suspend_command: tuple[str, ...] = ()
     clock_socket: str | None = None
 
     def __post_init__(self) -> None:

@@ -109,7 +109,7 @@ def test_faults_are_named_and_the_band_allows_for_them(tmp_path, kind, fault_s, 
 def test_pieces_join_up_and_finished_ones_are_reused(marina, tmp_path, monkeypatch):
     recording, time_s, true_m = marina
     monkeypatch.setattr(sessions, "_PIECE_S", 200.0)
-    monkeypatch.setattr("benthic_ground.rail.schedule._CALIBRATION_VISITS", 2)
+    monkeypatch.setattr("benthic_ground.rail.schedule._LONGEST_CALIBRATION_S", 600)
     followed = []
     follow = fit.follow
     monkeypatch.setattr(fit, "follow", lambda *a: followed.append(a[2]) or follow(*a))

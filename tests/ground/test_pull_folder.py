@@ -71,3 +71,22 @@ def test_sources_that_are_neither_folder_nor_host(tmp_path, log):
     assert "Is it mounted?" in benthic("pull", tmp_path / "gone", tmp_path / "dest").refused()
     assert "is inside" in benthic("pull", tmp_path, tmp_path / "dest").refused()
     assert pull._REMOTE.fullmatch("-oOption=1") is None
+
+
+def test_delete_takes_only_verified_finished_logs(tmp_path, log, monkeypatch):
+    names = [
+        f"run-00000{run}-a/{name}"
+        for run in (1, 2)
+        for name in ("segment-000001.blog", "segment-000002.blog")
+    ]
+    for name in names:
+        (tmp_path / "card" / name).parent.mkdir(exist_ok=True)
+        (tmp_path / "card" / name).write_text(name)
+    honest = FolderSource.sha256
+    monkeypatch.setattr(
+        FolderSource, "sha256", lambda s, n, size: "" if n == names[1] else honest(s, n, size)
+    )
+    assert "Deleted 2 verified files" in run(tmp_path, "--delete").out
+    assert [(tmp_path / "card" / name).exists() for name in names] == [False, True, False, True]
+    assert (tmp_path / "dest" / names[0]).read_text() == names[0]
+    assert log.exists()

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benthic_robot.protocols import ax500
-from benthic_robot.protocols.ax500 import Reply, ReplyDecoder
+from benthic_robot.protocols.ax500 import ReplyDecoder
+from benthic_robot.protocols.replies import Reply, encode
 from tests.support.chunks import cut_points, feed_in_pieces
 
 EXCHANGES = [
@@ -30,8 +31,8 @@ def test_literal_replies(data, reply):
 
 
 def test_literal_commands():
-    assert ax500.encode(ax500.drive(1, 64)) == bytes.fromhex("21 41 34 30 0D")
-    assert ax500.encode(ax500.drive(2, -127), ax500.accessory(True)) == b"!b7F\r!C\r"
+    assert encode(ax500.drive(1, 64)) == bytes.fromhex("21 41 34 30 0D")
+    assert encode(ax500.drive(2, -127), ax500.accessory(True)) == b"!b7F\r!C\r"
     assert ax500.drive(1, -5) == "!a05"
     assert ax500.write_parameter(ax500.RAMP, 2) == "^03 02"
 

@@ -13,8 +13,7 @@ from benthic_robot.check import run_checks
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.drivers.imu import Imu
-from benthic_robot.drivers.magnetometer import Magnetometer
-from benthic_robot.drivers.motor import Motor
+from benthic_robot.drivers.models import open_magnetometer, open_motor
 from benthic_robot.jog import jog
 from benthic_sim.devices.compass import FakeCompass
 from benthic_sim.devices.imu import FakeImu
@@ -45,20 +44,22 @@ def test_either_imu_reads_gravity_even_if_left_streaming(bench, gx1, model, stre
 
 def test_the_motor_controller_is_set_up_once(bench):
     for _ in range(2):
-        finish(bench, Motor(bench.board, bench.wiring.motor).configure())
+        finish(bench, open_motor(bench.board, bench.wiring.motor).configure())
         assert (bench.rig.motor.flash[0x00], bench.rig.motor.flash[0x03]) == (2, 2)
         assert bench.rig.motor.flash_writes == 2
 
 
-def test_the_watchdog_stops_thrust_and_a_new_connection_does_not_revive_it(bench):
-    motor = Motor(bench.board, bench.wiring.motor)
+@pytest.mark.parametrize("modern", [False, True])
+def test_the_watchdog_stops_thrust_and_a_new_connection_does_not_revive_it(modern):
+    bench = Bench(modern=modern)
+    motor = open_motor(bench.board, bench.wiring.motor)
     finish(bench, motor.configure())
     motor.drive(100, brake=False)
     bench.rig.advance(bench.rig.time_s + 0.9)
-    assert bench.rig.motor.power == 100
+    assert bench.rig.motor.power == pytest.approx(100, abs=0.1)
     bench.rig.advance(bench.rig.time_s + 0.4)
     assert bench.rig.motor.power == 0
-    for wake_s in Motor(bench.board, bench.wiring.motor).configure():
+    for wake_s in open_motor(bench.board, bench.wiring.motor).configure():
         bench.rig.advance(wake_s)
         assert bench.rig.motor.power == 0
 
@@ -91,11 +92,11 @@ def test_the_compass_through_smbus2_itself(bench, tmp_path, monkeypatch, revisio
     (tmp_path / "i2c").touch()
     wiring = replace(bench.wiring.magnetometer, device=str(tmp_path / "i2c"))
     board = LinuxBoard(bench.board.clock)
-    magnetometer = Magnetometer(board, wiring)
-    assert magnetometer.configure() == revision
+    magnetometer = open_magnetometer(board, wiring)
+    assert magnetometer.configure() == f"CMPS03, revision {revision}"
     assert magnetometer.read_field() == pytest.approx(bench.world.rail.field_counts(0), abs=35)
     with pytest.raises(DeviceError, match="no answer at address 0x61"):
-        Magnetometer(board, replace(wiring, address=0x61)).configure()
+        open_magnetometer(board, replace(wiring, address=0x61)).configure()
 
 
 def test_a_refused_adcp_command_is_named(bench):

@@ -63,10 +63,10 @@ def test_the_brake_holds_it_still_through_each_dwell(tmp_path):
     assert bench.world.position_m == stopped_m > 1
 
 
-def test_it_parks_when_no_marker_ever_comes(tmp_path):
+def test_it_parks_at_an_end_that_has_lost_its_magnet(tmp_path):
     bench = Bench("tank", dwell_s=0)
     bench.world.rail._marker_counts[1] = 0
     bench.start(tmp_path).wait_for(lambda: bench.progress.place == Place.PARKED)
     bench.wait(20)
     assert not bench.truth()[2][-150:].any()
-    assert "parked: no marker" in texts(bench.finish(), "controller")[-1]
+    assert "parked: stall" in texts(bench.finish(), "controller")[-1]

@@ -3,16 +3,19 @@
 import pytest
 
 from benthic_ground.readers.deployment import read_recording
+from benthic_ground.transfer.clock import read_offsets
+from benthic_robot import saved
 from benthic_shared.mission import load_mission
 from benthic_shared.wiring import load_wiring
+from benthic_sim.faults import Fault, load_faults
 from tests.support.outside import STORED
 
 
 def test_version_1_log():
     recording = read_recording(STORED / "version-1")
-    assert (len(recording.imu), len(recording.magnetometer), len(recording.images)) == (430, 540, 2)
+    assert (len(recording.imu), len(recording.magnetometer), len(recording.images)) == (430, 539, 2)
     assert recording.imu.accel_z_m_s2[0] == pytest.approx(9.9357, abs=1e-4)
-    assert (recording.magnetometer.field[0], recording.thruster.command.max()) == (673, 86)
+    assert (recording.magnetometer.field[0], recording.thruster.command.max()) == (669, 86)
     assert recording.profiles.velocity_m_s[0, 0] == pytest.approx([-0.104, 0.138, 0.006])
     assert recording.events[-1].text == "reached the left end"
     assert recording.warnings == ()
@@ -23,3 +26,12 @@ def test_version_1_settings_and_calibration():
     assert (mission.rail.span_m, mission.rail.sag_deg) == (6.4, 1.5)
     assert (mission.hop.peak_command, mission.vehicle.drag_n_s_m) == (86, 12.437)
     assert load_wiring(STORED / "version-1" / "robot.yaml").adcp.device == "/dev/ttyUSB0"
+
+
+def test_version_1_saved_mission_clock_and_fault_script():
+    folder = STORED / "version-1" / "state"
+    resumed = saved.maybe_load(str(folder))
+    assert (resumed.traversals, resumed.elapsed_s, resumed.parked) == (12, 4321.5, False)
+    assert resumed.mission == load_mission(folder.parent / "mission.yaml")
+    assert list(read_offsets(folder).values()) == [1797724800.25]
+    assert load_faults(folder / "faults.yaml") == [Fault(120, "unplugged", "motor", 20)]

@@ -2,7 +2,11 @@ from random import Random
 
 import pytest
 
+from benthic_ground.readers.deployment import read_recording
+from benthic_robot.board.linux import BootClock
+from benthic_sim.rig_board import RigClock
 from tests.support.commands import program
+from tests.support.rigs import Bench
 from tests.support.sshd import ssh_server
 
 
@@ -52,3 +56,16 @@ def test_an_unknown_or_changed_host_key_stops_the_pull(tmp_path, relay, known):
 
 def test_a_wrong_folder_is_named(tmp_path, relay):
     assert "has no readable folder" in pull(tmp_path, "gone").refused()
+
+
+def test_a_pull_measures_the_clock_so_that_utc_is_mended(tmp_path, relay, monkeypatch):
+    # A robot in this very boot, whose wall clock says 1970.
+    monkeypatch.setattr(RigClock, "boot_id", BootClock.boot_id)
+    bench = Bench().start(tmp_path / "the logs")
+    bench.run.board.clock.offset_s = 0
+    bench.wait(5)
+    bench.finish()
+    pull(tmp_path).ok()
+    recording = read_recording(tmp_path / "dest")
+    assert recording.utc.offset_s == pytest.approx([BootClock().utc_offset_s()], abs=3)
+    assert "UTC is from the pull" in recording.warnings[0]

@@ -1,10 +1,7 @@
 """The robot's commands and processes, against the simulator's ptys and sockets."""
 
-import json
 import os
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -12,50 +9,16 @@ import pytest
 import serial
 
 from benthic_ground.readers.deployment import read_recording
-from tests.support.commands import benthic, eventually, program
+from tests.support.commands import benthic, eventually
 from tests.support.rigs import texts
-
-
-class Robot:
-    def __init__(self, folder):
-        self.folder = folder
-
-    def __call__(self, *arguments):
-        return program("benthic_robot", "--config", self.folder / "robot.yaml", *arguments)
-
-    def start(self):
-        return self("start", self.folder / "mission.yaml")
-
-    def status(self):
-        done = self("status", "--json")
-        assert done.err == ""
-        return json.loads(done.ok())
-
-    def truth(self):
-        return pd.read_csv(self.folder / "truth.csv").dropna()
+from tests.support.served import is_alive, served_robot
 
 
 @pytest.fixture
 def robot(tmp_path, request):
     # Deep enough that a plain socket address would not fit.
-    folder = tmp_path / ("deep" * 25)
-    speed = getattr(request, "param", 20)
-    options = ["--site", "marina", "--dir", str(folder), "--speed", str(speed)]
-    command = [sys.executable, "-m", "benthic_sim", "rail", *options]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator:
-        try:
-            assert simulator.stdout.readline() == "ready\n"
-            yield Robot(folder)
-            Robot(folder)("stop").ok()
-        finally:
-            simulator.terminate()
-
-
-def is_alive(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    except (FileNotFoundError, ProcessLookupError):
-        return False
+    with served_robot(tmp_path / ("deep" * 25), "--speed", getattr(request, "param", 20)) as robot:
+        yield robot
 
 
 def test_a_mission_from_check_to_stop(robot, tmp_path):

@@ -9,7 +9,7 @@ from typing import Any
 from benthic_ground.plan.hops import Hop, level_hop_m, simulate_traversal
 from benthic_shared import records
 from benthic_shared.mission import Mission
-from benthic_shared.pulse import dwell_warning
+from benthic_shared.pulse import dwell_warning, waking_s
 from benthic_shared.wiring import Wiring
 
 FORMAT_VERSION = 1
@@ -62,17 +62,22 @@ def predict(mission: Mission, equipment: Equipment, hours: float | None) -> dict
     if all(hops[-1].arrived for cycle in (*cycles, [right, left]) for hops in cycle):
         every = [there + back for there, back in cycles]
         cycle_s = mean(sum(hop.duration_s for hop in hops) for hops in every)
-        moving_share = mean(sum(hop.moving_s for hop in hops) for hops in every) / cycle_s
+        moving_s = mean(sum(hop.moving_s for hop in hops) for hops in every)
         hops_per_s = mean(map(len, every)) / cycle_s
         thruster_a = mean(sum(hop.charge_a_s for hop in hops) for hops in every) / cycle_s
-        thruster_a += mission.batteries.brake_a * (1 - moving_share) * equipment.brake
-        stations = _stations(right, left, cycle_s)
+        active_s, cycle_s = cycle_s, max(cycle_s, 2 * mission.schedule.interval_s)
+        awake_share = min(1.0, (active_s + 2 * waking_s(mission)) / cycle_s)
+        thruster_a, hops_per_s = (rate * active_s / cycle_s for rate in (thruster_a, hops_per_s))
+        thruster_a += mission.batteries.brake_a * (1 - moving_s / cycle_s) * equipment.brake
+        stations = _stations(right, left, active_s, cycle_s)
         plan |= {
             "station_count": len(stations),
             "stations": stations,
             "cycle_s": round(cycle_s, 1),
-            "storage_mb_per_day": round(_storage_mb(mission, equipment, hops_per_s), 1),
-            "batteries": _batteries(mission, thruster_a, cycle_s),
+            "storage_mb_per_day": round(
+                _storage_mb(mission, equipment, hops_per_s, awake_share), 1
+            ),
+            "batteries": _batteries(mission, thruster_a, cycle_s, awake_share),
         }
         warnings += _battery_warnings(mission, plan, hours)
     return plan | {"warnings": warnings}
@@ -88,10 +93,12 @@ def _cycle(mission: Mission, current_m_s: float, equipment: Equipment) -> list[l
     return [simulate_traversal(mission, way, current_m_s, equipment.brake) for way in (1, -1)]
 
 
-def _stations(right: list[Hop], left: list[Hop], cycle_s: float) -> list[dict[str, float]]:
+def _stations(
+    right: list[Hop], left: list[Hop], active_s: float, cycle_s: float
+) -> list[dict[str, float]]:
     """The stops on the way right, and how long until the robot is there again, each way round."""
     ends_s = list(accumulate(hop.duration_s for hop in right + left))
-    scale = cycle_s / ends_s[-1]
+    scale = active_s / ends_s[-1]
     back = list(
         zip((hop.end_m for hop in right[-1:] + left), ends_s[len(right) - 1 :], strict=True)
     )
@@ -102,29 +109,35 @@ def _stations(right: list[Hop], left: list[Hop], cycle_s: float) -> list[dict[st
     ]:
         (far_m, far_s), (near_m, near_s) = next(p for p in pairwise(back) if p[1][0] <= position_m)
         again_s = far_s + (near_s - far_s) * (far_m - position_m) / (far_m - near_m)
-        by_right_s = scale * (again_s - time_s)
+        by_right_s = scale * (again_s - time_s) + (cycle_s - active_s) / 2
         revisits_s = {"by_right_end_s": by_right_s, "by_left_end_s": max(0.0, cycle_s - by_right_s)}
         rounded_s = {name: round(value, 1) for name, value in revisits_s.items()}
         stations.append({"position_m": round(position_m, 3), **rounded_s})
     return stations
 
 
-def _storage_mb(mission: Mission, equipment: Equipment, hops_per_s: float) -> float:
+def _storage_mb(
+    mission: Mission, equipment: Equipment, hops_per_s: float, awake_share: float
+) -> float:
     profile, hop = mission.profile, mission.hop
     per_s = {
         records.IMU: equipment.imu_hz,
         records.MAGNETOMETER: equipment.magnetometer_hz,
         records.POWER: 0.5,
-        records.THRUSTER: hops_per_s * min(2 * hop.peak_command, 20 * hop.duration_s),
-        records.PATROL: 3 * hops_per_s,
+        records.THRUSTER: hops_per_s / awake_share * min(2 * hop.peak_command, 20 * hop.duration_s),
+        records.PATROL: 3 * hops_per_s / awake_share,
         records.ADCP: equipment.adcp * (profile.cells + 1) / profile.average_s,
     }
     log_bytes = sum(n * s.layout.size + min(n, 1) * _BLOCK_BYTES for s, n in per_s.items())
-    return 86_400 * (log_bytes + hops_per_s * equipment.image_bytes) / 1e6
+    return 86_400 * (awake_share * log_bytes + hops_per_s * equipment.image_bytes) / 1e6
 
 
-def _batteries(mission: Mission, thruster_a: float, cycle_s: float) -> dict[str, dict[str, float]]:
+def _batteries(
+    mission: Mission, thruster_a: float, cycle_s: float, awake_share: float
+) -> dict[str, dict[str, float]]:
     batteries = mission.batteries
+    idle_a = batteries.idle_a or batteries.computer_a
+    computer_a = idle_a + awake_share * (batteries.computer_a - idle_a)
     return {
         name: {
             "current_a": round(current_a, 5),
@@ -132,7 +145,7 @@ def _batteries(mission: Mission, thruster_a: float, cycle_s: float) -> dict[str,
             "endurance_h": round(capacity_a_h / current_a, 1),
         }
         for name, capacity_a_h, current_a in (
-            ("computer", batteries.computer_a_h, batteries.computer_a),
+            ("computer", batteries.computer_a_h, computer_a),
             ("thruster", batteries.thruster_a_h, thruster_a),
         )
     }
@@ -158,7 +171,8 @@ def _thrust_warnings(mission: Mission, equipment: Equipment) -> list[str]:
 
 def _battery_warnings(mission: Mission, plan: dict[str, Any], hours: float | None) -> list[str]:
     traversals = mission.sampling.traversals
-    needed_h = hours or (traversals and traversals * plan["cycle_s"] / 2 / 3600)
+    ends_h = mission.schedule.duration_h, traversals and traversals * plan["cycle_s"] / 2 / 3600
+    needed_h = hours or min(filter(None, ends_h), default=None)
     wanted = f"the mission takes {needed_h:.1f} h" if needed_h else "the mission has no end"
     return [
         f"the {name} battery will not last: {battery['endurance_h']:g} h, and {wanted}"

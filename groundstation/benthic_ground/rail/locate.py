@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benthic_ground.arrays import Floats
 from benthic_ground.rail.fixes import marker_fixes, merge_fixes
 from benthic_ground.rail.grid import anywhere_on_rail
 from benthic_ground.rail.inertial import inertial_problem
@@ -36,6 +37,7 @@ class Survey:
     landmarks: Landmarks
     fixes: Fixes
     pieces: list[Piece]
+    breaks_s: Floats  # [break, start or end]: the gaps between sessions, but for sleeps
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ def survey(recording: Recording) -> Survey:
     landmarks = find_landmarks(recording, sessions)
     fixes = merge_fixes(marker_fixes(recording, landmarks), recording.fixes)
     pieces = [p for span in sessions for p in cut_pieces(*span, fixes.between(*span).time_s)]
-    return Survey(sessions, landmarks, fixes, pieces)
+    gaps_s = np.ravel(sessions)[1:-1].reshape(-1, 2)
+    return Survey(sessions, landmarks, fixes, pieces, gaps_s[~recording.slept(*gaps_s.T)])
 
 
 def _choose_method(recording: Recording, method: str) -> str:
@@ -84,7 +87,7 @@ def locate(recording: Recording, method: str = "auto", cache: Path | None = None
     track = _add_doubt(Track.join([estimate.track for estimate in estimates]), found.landmarks)
     leans = Leans.join([estimate.leans for estimate in estimates])
     del estimates
-    track = _mark_gaps(track, found.sessions, recording.mission.rail.span_m)
+    track = _mark_gaps(track, found.breaks_s, recording.mission.rail.span_m)
     return Located(method, track, found.fixes, incidents, leans, _warnings(recording, found))
 
 
@@ -105,11 +108,10 @@ def _add_doubt(track: Track, landmarks: Landmarks) -> Track:
     return replace(track, position_sd_m=np.hypot(track.position_sd_m, doubt_m))
 
 
-def _mark_gaps(track: Track, sessions: list[tuple[float, float]], span_m: float) -> Track:
+def _mark_gaps(track: Track, edges_s: Floats, span_m: float) -> Track:
     """Between sessions the robot may have been anywhere, and interpolation must say so."""
-    if len(sessions) == 1:
+    if not len(edges_s):
         return track
-    edges_s = np.array(sessions).ravel()[1:-1].reshape(-1, 2)
     edges_s = edges_s[np.diff(edges_s)[:, 0] > 4 * _GAP_EDGE_S]
     time_s = (edges_s + np.array([_GAP_EDGE_S, -_GAP_EDGE_S])).ravel()
     position_m = track.at(time_s)[0]
@@ -134,6 +136,6 @@ def _warnings(recording: Recording, found: Survey) -> tuple[str, ...]:
         if not len(fixes.between(start_s - 1, end_s + 1)):
             where = f"from {start_s:.0f} to {end_s:.0f} s"
             warnings.append(f"No marker or fix {where}, so the position there is not known.")
-    if len(sessions) > 1:
-        warnings.append(f"The record has {len(sessions) - 1} breaks, with no position in them.")
+    if len(found.breaks_s):
+        warnings.append(f"The record has {len(found.breaks_s)} breaks, with no position in them.")
     return tuple(warnings)

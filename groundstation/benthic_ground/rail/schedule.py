@@ -18,8 +18,9 @@ from benthic_ground.threads import worker_threads
 from benthic_shared.progress import progress_bar
 
 _CALIBRATION_VISITS = 16
-_LEAST_CALIBRATION_PIECES = 2
-_MOST_CALIBRATION_PIECES = 6
+_ENOUGH_CALIBRATION_S = 3600.0
+_LONGEST_CALIBRATION_S = 4 * 3600.0
+_MOST_CALIBRATION_PIECES = 24
 
 
 def estimate_pieces(
@@ -53,8 +54,9 @@ def _calibration_pieces(landmarks: Landmarks, pieces: list[Piece]) -> list[Piece
     busy = [n for n, piece in enumerate(pieces) if visits[n] >= 2 and not piece.adrift]
     chosen: list[int] = []
     for index in busy[:_MOST_CALIBRATION_PIECES]:
+        length_s = sum(pieces[n].end_s - pieces[n].start_s for n in chosen)
         enough = sum(visits[n] for n in chosen) >= _CALIBRATION_VISITS
-        if enough and len(chosen) >= _LEAST_CALIBRATION_PIECES:
+        if length_s >= (_ENOUGH_CALIBRATION_S if enough else _LONGEST_CALIBRATION_S):
             break
         chosen.append(index)
     longest = max(pieces, key=lambda piece: (not piece.adrift, piece.end_s - piece.start_s))

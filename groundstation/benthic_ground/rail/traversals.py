@@ -7,6 +7,7 @@ import numpy as np
 
 from benthic_ground.rail.track import Incident, Track
 
+_SLEEP_S = 30.0
 _END_ZONE_SHARE = 0.15
 _LONGEST_END_ZONE_M = 0.3
 
@@ -33,6 +34,7 @@ def find_traversals(
     known = track.position_sd_m < span_m / 4
     end = known * ((position_m > span_m - zone_m).astype(np.int8) - (position_m < zone_m))
     rows = np.flatnonzero(end)
+    # For each stay at an end: where the next traversal starts, and where the last one ends.
     stays: list[tuple[int, int]] = []
     if len(rows):
         for group in np.split(rows, np.flatnonzero(np.diff(end[rows])) + 1):
@@ -42,7 +44,9 @@ def find_traversals(
                 home = group[inset_m <= max(inset_m.min(), zone_m / 2)][-1]
                 returns = group[np.diff(group, prepend=-2) > 1]
                 group = group[group >= returns[returns <= home][-1]]
-            stays.append((int(group[0]), int(group[-1])))
+            sleeps = np.flatnonzero(np.diff(track.time_s[group]) > _SLEEP_S)
+            leaving, arrived = (sleeps[-1] + 1, sleeps[0]) if len(sleeps) else (0, -1)
+            stays.append((int(group[leaving]), int(group[arrived])))
     last = len(track) - 1
     parts = [(before[0], after[1], True) for before, after in pairwise(stays)]
     parts.append((stays[-1][0] if parts else 0, last, False))

@@ -20,7 +20,7 @@ def find_unlogged(recording: Recording) -> tuple[Floats, Floats]:
     held_s, driven = end_s - start_s, np.insert(thruster.command != 0, 0, False)
     gap = driven & (held_s > 2) & (held_s > 3 * _usual_long_s(held_s[driven]))
     # A long rest is a gap only if the robot hopped about in it, or may have unseen.
-    rests = ~driven & (held_s > _SETTLING_S)
+    rests = ~driven & (held_s > _SETTLING_S) & ~recording.slept(start_s, end_s)
     usual_s = np.median(held_s[rests]) if rests.sum() > 2 else 0.0
     first_hop_s = start_s[driven][0]
     hop_m_s2 = _liveliness(recording, first_hop_s, first_hop_s + 600)

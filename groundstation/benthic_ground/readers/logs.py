@@ -23,16 +23,18 @@ from benthic_ground.recording import (
     Thruster,
     UtcOffsets,
 )
+from benthic_ground.transfer.clock import read_offsets
 from benthic_shared.errors import InputError
 from benthic_shared.logformat import RUN_PATTERN, SEGMENT_GLOB, image_name
 from benthic_shared.mission import Mission
 from benthic_shared.progress import progress_bar
-from benthic_shared.records import BATTERY_V_PER_COUNT, MOTOR_WATCHDOG_S, Level, field_text
+from benthic_shared.records import MOTOR_WATCHDOG_S, Level, field_text
 from benthic_shared.wiring import Wiring
 
 S = TypeVar("S", bound=Series)
 # Put between two boots whose wall clocks overlap.
 _REBOOT_S = 60.0
+_CLOCK_ERROR_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,7 @@ class _Builder:
         self._profiles = ProfileCollector(cells)
         self._images: list[Image] = []
         self._events: list[Event] = []
+        self._sleeps_s: list[tuple[float, float]] = []
         self._starts_s: list[float] = []
         self._scales: Records | None = None
         self._boot_id = ""
@@ -103,6 +106,18 @@ class _Builder:
     def begin_run(self, run: _Run) -> None:
         self._run = run
         self._placed = False
+        self._true_offset_s = read_offsets(run.folder.parent).get(run.header.boot_id)
+
+    def _mended(self, clock: Records) -> Records:
+        """With the offset that a pull measured in this boot, if the robot's own was far off."""
+        true_s = self._true_offset_s
+        if true_s is None or np.all(np.abs(clock["utc_offset_s"] - true_s) < _CLOCK_ERROR_S):
+            return clock
+        note = f"{self._run.folder.name}: the robot's clock was wrong; UTC is from the pull."
+        self._warnings += [note] * (note not in self._warnings)
+        mended = clock.copy()
+        mended["utc_offset_s"] = true_s
+        return mended
 
     def add_segment(self, path: Path) -> None:
         run = self._run
@@ -116,6 +131,7 @@ class _Builder:
         times_s = [records["time_s"] for records in segment.records.values() if len(records)]
         if not times_s:
             return
+        segment.records["clock"] = self._mended(segment.records["clock"])
         if not self._placed:
             self._place_run(min(time_s[0] for time_s in times_s), segment.records["clock"])
         self._end_s = max(self._end_s, self._shift_s + max(time_s.max() for time_s in times_s))
@@ -167,8 +183,8 @@ class _Builder:
         self._append(
             Power,
             power["time_s"],
-            battery_v=power["battery"] * np.float32(BATTERY_V_PER_COUNT),
-            current_a=power["current"] / np.float32(wiring.motor.counts_per_amp),
+            battery_v=power["battery_v"],
+            current_a=power["current_a"],
         )
         if len(clock := records["clock"]):
             offsets_s = clock["utc_offset_s"] - self._shift_s
@@ -188,6 +204,8 @@ class _Builder:
                 )
                 for row in records["image"]
             ]
+        asleep = records["patrol"][records["patrol"]["wake_s"] > 0]
+        self._sleeps_s += zip(asleep["time_s"] + shift_s, asleep["wake_s"] + shift_s, strict=True)
         self._events += [
             Event(
                 float(row["time_s"] + shift_s),
@@ -220,6 +238,7 @@ class _Builder:
             images=tuple(self._images),
             events=tuple(sorted(self._events, key=lambda event: event.time_s)),
             utc=self._series(UtcOffsets),
+            sleeps_s=tuple(self._sleeps_s),
             restarts_s=tuple(self._starts_s[1:]),
             warnings=tuple(self._warnings),
         )

@@ -44,7 +44,8 @@ def stream_rows(recording: Recording) -> list[tuple[str, int, int, str]]:
         if series and len(series) > 1:
             usual_s = float(np.median(np.diff(series.time_s[:1000])))
             starts_s, ends_s = gaps_in(series.time_s, max(1.0, 1.5 * usual_s))
-            longest = ""
+            unplanned = ~recording.slept(starts_s, ends_s)
+            starts_s, ends_s, longest = starts_s[unplanned], ends_s[unplanned], ""
             if len(starts_s):
                 worst = np.argmax(ends_s - starts_s)
                 when = time_texts(recording, starts_s[worst : worst + 1])[0]

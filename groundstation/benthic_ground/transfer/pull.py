@@ -1,4 +1,4 @@
-"""`benthic pull`: mirror a log folder. Nothing is ever deleted, on either side.
+"""`benthic pull`: mirror a log folder. Nothing is deleted unless the operator asks.
 
 A file grows in a hidden `.part` beside its place, and takes that place only once its hash
 matches. It is then given the source's time, so size and time together mean "verified".
@@ -11,6 +11,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
+from benthic_ground.transfer.clock import record_offset
 from benthic_ground.transfer.source import (
     Entry,
     FolderSource,
@@ -22,9 +23,11 @@ from benthic_ground.transfer.source import (
 from benthic_ground.transfer.ssh import SshSource
 from benthic_shared.errors import InputError
 from benthic_shared.files import make_folder, sync_path
+from benthic_shared.logformat import RUN_PATTERN
 from benthic_shared.progress import Advance, progress_bar
 from benthic_shared.wiring import DEFAULT_LOG_DIR
 
+_LOG = re.compile(RUN_PATTERN + r"/(segment-\d+\.blog|images/\d+\.jpg)")
 _REMOTE = re.compile(r"(?P<user>\w[^/:@\s]*@)?(?P<host>\w[\w.-]*|\[[\w:.%]+\])(?::(?P<path>.*))?")
 
 
@@ -33,6 +36,7 @@ class Outcome:
     fetched_files: int = 0
     fetched_bytes: int = 0
     unchanged_files: int = 0
+    deleted_files: int = 0
     warnings: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
 
@@ -50,18 +54,26 @@ def open_source(source: str, dest: Path, ssh_config: Path | None) -> Source:
     return SshSource(host, remote["path"] or DEFAULT_LOG_DIR, ssh_config)
 
 
-def pull(source_name: str, dest: Path, ssh_config: Path | None, verify: bool) -> Outcome:
-    """`verify` hashes even the files that look unchanged."""
+def pull(
+    source_name: str, dest: Path, ssh_config: Path | None, verify: bool, delete: bool
+) -> Outcome:
+    """`verify` hashes even the files that look unchanged. `delete` does, then frees the card."""
     outcome = Outcome()
     with closing(open_source(source_name, dest, ssh_config)) as source:
         make_folder(dest)
         wanted = []
-        for entry in sorted(source.entries(), key=_priority):
+        entries = sorted(source.entries(), key=_priority)
+        finished = _finished_logs(entries) if delete else set()
+        if any(_LOG.fullmatch(e.name) for e in entries) and (clock := source.maybe_read_clock()):
+            record_offset(dest, *clock)
+        for entry in entries:
             if not _is_safe(dest, entry.name):
                 outcome.failures.append(f"{entry.name!r}: refused, since it is no plain file name")
             elif any(part.startswith(".") for part in PurePosixPath(entry.name).parts):
                 continue
-            elif not verify and _looks_verified(dest / entry.name, entry):
+            elif not (verify or entry.name in finished) and _looks_verified(
+                dest / entry.name, entry
+            ):
                 outcome.unchanged_files += 1
             else:
                 wanted.append(entry)
@@ -70,9 +82,24 @@ def pull(source_name: str, dest: Path, ssh_config: Path | None, verify: bool) ->
             for entry in wanted:
                 try:
                     _update(source, entry, dest / entry.name, outcome, advance)
+                    if entry.name in finished:
+                        sync_path((dest / entry.name).parent)
+                        source.delete(entry.name)
+                        outcome.deleted_files += 1
                 except UnreadableError as error:
                     outcome.failures.append(f"{entry.name}: {error}")
     return outcome
+
+
+def _finished_logs(entries: list[Entry]) -> set[str]:
+    """All but the newest run's last segment, which may be growing, and its last picture.
+
+    Those two also keep the robot's numbering going.
+    """
+    logs = sorted(entry.name for entry in entries if _LOG.fullmatch(entry.name))
+    newest = [name for name in logs if name.split("/")[0] == logs[-1].split("/")[0]]
+    kept = {max((n for n in newest if n.endswith(end)), default="") for end in (".blog", ".jpg")}
+    return set(logs) - kept
 
 
 def _priority(entry: Entry) -> tuple[bool, str]:

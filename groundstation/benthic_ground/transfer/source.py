@@ -31,6 +31,11 @@ class Source(Protocol):
     def sha256(self, name: str, size_bytes: int) -> str:
         """Of the first `size_bytes` only, since the file may have grown since it was listed."""
 
+    def delete(self, name: str) -> None: ...
+
+    def maybe_read_clock(self) -> tuple[str, float] | None:
+        """The robot's boot id, and what to add to its boot clock to get our UTC."""
+
     def close(self) -> None: ...
 
 
@@ -76,6 +81,16 @@ class FolderSource:
 
     def sha256(self, name: str, size_bytes: int) -> str:
         return sha256_of(self.read(name, 0, size_bytes))
+
+    def delete(self, name: str) -> None:
+        try:
+            (self.folder / name).unlink()
+        except OSError as error:
+            raise UnreadableError(str(error.strerror)) from error
+
+    def maybe_read_clock(self) -> tuple[str, float] | None:
+        """A card has no clock."""
+        return None
 
     def close(self) -> None:
         """It holds nothing open."""

@@ -8,6 +8,7 @@ import re
 import secrets
 import shlex
 import subprocess
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -75,6 +76,17 @@ class SshSource:
         output = self._output(f"test -r {path} && head -c {size_bytes} {path} | sha256sum")
         return output[:64].decode(errors="replace")
 
+    def delete(self, name: str) -> None:
+        self._output(f"rm {shlex.quote(f'./{name}')}")
+
+    def maybe_read_clock(self) -> tuple[str, float] | None:
+        asked_s = time.time()
+        try:
+            words = self._output("cat /proc/sys/kernel/random/boot_id /proc/uptime").split()
+            return words[0].decode(), (asked_s + time.time()) / 2 - float(words[1])
+        except (UnreadableError, IndexError, ValueError):
+            return None
+
     def close(self) -> None:
         self._process.terminate()
         self._process.communicate()
@@ -99,7 +111,7 @@ class SshSource:
             tail = data[-ending_bytes:]
             yield data[:-ending_bytes]
         if tail[-_STATUS_BYTES:] != b"000":
-            raise UnreadableError("it is gone, or this user may not read it")
+            raise UnreadableError("it is gone, or this user may not touch it")
 
 
 def _ssh_command(host: str, config: Path | None) -> list[str]:

@@ -87,6 +87,9 @@ class FakeAdcp(SerialFake):
     def _execute(self, words: list[str], now_s: float) -> bytes:
         if not words:
             return b">"
+        if words == ["poweroff"]:
+            self._mode = "asleep"
+            return b"\nOK\r\n"
         if words == ["start"]:
             self._mode, self._sample_start_s, self._pings = "sampling", now_s + _START_UP_S, []
             return b"\nOK\r\n"

@@ -47,7 +47,7 @@ class FakeCompass:
         self._updated_s = updated_s
         # The registers hold what was measured over the last whole period.
         age_s = world.time_s - updated_s + self._period_s / 2
-        field = world.rail.field_counts(world.position_m - world.velocity_m_s * age_s)
+        field = world.field_counts(world.position_m - world.velocity_m_s * age_s)
         first = round(field + drift + _COUNTS_PER_AMP * world.current_a + self._random.gauss(0, 6))
         second = round(self._random.gauss(-60, 6))
         bearing = math.atan2(second, first) / math.tau % 1

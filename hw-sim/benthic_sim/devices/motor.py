@@ -25,6 +25,7 @@ class FakeMotor(SerialFake):
         self.flash_writes = 0
         self.fault_bits = 0
         self.power = 0.0
+        self.released = False  # channel 2 has been driven
         self._output_c = False
         self._boot(0.0)
         world.drive = self._drive
@@ -86,6 +87,8 @@ class FakeMotor(SerialFake):
         if re.fullmatch(r"![AaBb][0-7][0-9A-Fa-f]", line):
             if line[1] in "Aa":
                 self._command = int(line[2:], 16) * (1 if line[1] == "A" else -1)
+            else:
+                self.released |= line[2:] != "00"
             return ["+"]
         if line in ("!C", "!c"):
             self._output_c = line == "!C"
@@ -93,10 +96,10 @@ class FakeMotor(SerialFake):
         if match := re.fullmatch(r"\^([0-9A-F]{2})(?: ([0-9A-F]{2}))?", line):
             return self._parameter(int(match[1], 16), match[2])
         values = {
-            "?A": [round(self.world.current_a * 8), 0],
+            "?A": [min(255, round(self.world.current_a * 8)), 0],
             "?V": [round(abs(self.power)), 0],
             "?E": self._volts(),
-            "?M": [_THERMISTOR_COUNTS, _THERMISTOR_COUNTS],
+            "?M": [_THERMISTOR_COUNTS, 40 if self.world.controller_c > 80 else _THERMISTOR_COUNTS],
             "?I": [0, 0, 1],
         }.get(line.upper())
         return [f"{value:02X}" for value in values] if values else ["-"]

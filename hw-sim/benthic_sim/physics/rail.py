@@ -49,11 +49,11 @@ class Rail:
     def friction_factor(self, position_m: float) -> float:
         return 1 + 0.25 * self._roughness.at(position_m)
 
-    def field_counts(self, position_m: float) -> float:
+    def field_counts(self, position_m: float, magnets: bool = True) -> float:
         """A dipole under the sensor, on a background that varies along the rail."""
         bay = self._bay(position_m)
         field = 120 + 7 * self._background.at(position_m)
-        for marker in (bay - 1, bay):
+        for marker in (bay - 1, bay) if magnets else ():
             offset = (position_m - self.site.markers_m[marker]) / _MARKER_WIDTH_M
             field += self._marker_counts[marker] / (1 + offset * offset / 2) ** 2.5
         return field

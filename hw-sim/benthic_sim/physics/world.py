@@ -29,6 +29,8 @@ _EMPTY_BATTERY_V = 11.4
 _RATED_V = 12.6
 _BATTERY_OHM = 0.06
 _FULL_CURRENT_A = 5.0
+_STALL_CURRENT_A = 40.0
+_JAM_N = 100.0
 
 
 class World:
@@ -43,6 +45,7 @@ class World:
         # Asked at every step for the motor's duty (-1 to 1) and whether the brake is on.
         self.drive: Callable[[float], tuple[float, bool]] = lambda time_s: (0.0, False)
 
+        self.troubles: set[str] = set()  # the kinds of fault in force
         self._steps = 0
         self.time_s = 0.0
         self.position_m = start_m
@@ -69,6 +72,22 @@ class World:
             self._grip += (brake - self._grip) * STEP_S / self.vehicle.brake_lag_s
             self._move()
 
+    def maybe_skip(self, time_s: float) -> bool:
+        """Jump ahead, if the brake is holding the robot."""
+        held = self._grip > 0.99 and abs(self.thrust_n) < 1e-3
+        if held:
+            self._steps = int(time_s / STEP_S)
+            self.time_s = self._steps * STEP_S
+        return held
+
+    def field_counts(self, position_m: float) -> float:
+        field = self.rail.field_counts(position_m, "missed_marker" not in self.troubles)
+        return field + 600 * ("false_marker" in self.troubles)
+
+    @property
+    def controller_c(self) -> float:
+        return 85.0 if "overheated" in self.troubles else 20.0
+
     def imu_truth(self, time_s: float) -> tuple[float, float, float, float]:
         """Specific force along the body's x (right) and z (up), pitch rate and pitch, as they
         were at `time_s`, which may be up to three steps ago."""
@@ -83,7 +102,7 @@ class World:
     def _update_slow(self) -> None:
         vehicle, elapsed_s = self.vehicle, _SLOW_STEPS * STEP_S
         self.used_a_h += self.current_a * elapsed_s / 3600
-        spent = self.used_a_h / vehicle.battery_a_h
+        spent = 1.02 if "flat_battery" in self.troubles else self.used_a_h / vehicle.battery_a_h
         resting_v = _FULL_BATTERY_V - (_FULL_BATTERY_V - _EMPTY_BATTERY_V) * spent
         collapse_v = 30 * max(0.0, spent - 1)
         self.battery_v = max(0.0, resting_v - collapse_v - _BATTERY_OHM * self.current_a)
@@ -92,6 +111,7 @@ class World:
         # The robot floats, so it is drawn uphill.
         self._slope_n = vehicle.net_lift_n * math.sin(self.rail.slope_rad(self.position_m))
         self._friction_n = vehicle.friction_n * self.rail.friction_factor(self.position_m)
+        self._friction_n += _JAM_N * ("jammed" in self.troubles)
 
     def _update_thrust(self, duty: float) -> None:
         vehicle = self.vehicle
@@ -104,6 +124,9 @@ class World:
             full_n = vehicle.forward_thrust_n if duty > 0 else -vehicle.reverse_thrust_n
             target_n = full_n * self._hop_gain * effective**vehicle.thrust_exponent
             self.current_a = _FULL_CURRENT_A * level * duty * duty
+            if "fouled" in self.troubles:
+                # Weed all but stops the propeller, so the motor draws nearly its stall current.
+                target_n, self.current_a = 0.2 * target_n, _STALL_CURRENT_A * level * abs(duty)
         self._thrusting = bool(duty)
         self.thrust_n += (target_n - self.thrust_n) * STEP_S / vehicle.thrust_lag_s
 

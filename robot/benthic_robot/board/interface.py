@@ -7,6 +7,7 @@ Ports report every failure as OSError.
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol, TypeVar
 
 from benthic_shared.errors import BenthicError
@@ -82,6 +83,8 @@ class Board(Protocol):
     def open_i2c(self, device: str) -> I2cBus: ...
 
     def open_video(self, device: str) -> VideoDevice: ...
+
+    def free_mb(self, folder: Path) -> float: ...
 
     def sync(self, descriptor: int) -> None:
         """Make what was written to a file survive a power cut."""

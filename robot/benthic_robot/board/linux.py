@@ -30,6 +30,11 @@ def _open_error(device: str, error: Exception) -> OSError:
     return OSError(number, _REMEDIES.get(number, os.strerror(number)), device)
 
 
+def free_mb(folder: Path) -> float:
+    stats = os.statvfs(folder)
+    return stats.f_bavail * stats.f_frsize / 1e6
+
+
 class BootClock:
     def now_s(self) -> float:
         return time.clock_gettime(time.CLOCK_BOOTTIME)
@@ -74,7 +79,9 @@ class PySerialPort:
         self._port.write(data)
 
     def set_break(self, held: bool) -> None:
-        self._port.break_condition = held
+        # Some adapters refuse a BREAK, and drivers have other ways. A lost port fails at a write.
+        with suppress(OSError):
+            self._port.break_condition = held
 
     def close(self) -> None:
         with suppress(OSError):
@@ -120,6 +127,9 @@ class LinuxBoard:
             return SocketVideo(Path(device)) if Path(device).is_socket() else KernelVideo(device)
         except OSError as error:
             raise _open_error(device, error) from error
+
+    def free_mb(self, folder: Path) -> float:
+        return free_mb(folder)
 
     def sync(self, descriptor: int) -> None:
         os.fdatasync(descriptor)

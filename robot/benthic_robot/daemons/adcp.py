@@ -15,6 +15,12 @@ _START_UP_S = 15.0
 
 class AdcpDaemon(Daemon):
     name = "adcp"
+    sleeps = True
+
+    def power_down(self) -> Task[None]:
+        assert self.context.wiring.adcp is not None
+        with closing(Adcp(self.context.board, self.context.wiring.adcp)) as adcp:
+            yield from adcp.power_off()
 
     def serve(self) -> Task[None]:
         wiring, profile = self.context.wiring.adcp, self.context.mission.profile

@@ -1,14 +1,16 @@
 """What every daemon shares: stepping, health, events, and reconnecting with back-off."""
 
+import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from benthic_robot.board.interface import Board, DeviceError, Task, describe
 from benthic_robot.bus import Bus, Condition
-from benthic_robot.rings import RingWriter
+from benthic_robot.rings import RingReader, RingWriter
 from benthic_shared.mission import Mission
-from benthic_shared.records import Level
+from benthic_shared.records import PATROL, Level
 from benthic_shared.wiring import Wiring
 
 HEARTBEAT_S = 1.0
@@ -24,10 +26,13 @@ class Context:
     wiring: Wiring
     mission: Mission
     run: Path
+    start_s: float  # when the mission began, on this boot's clock
+    resumed: bool
 
 
 class Daemon(ABC):
     name: str
+    sleeps = False  # with the patrol, between scheduled traversals
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -41,11 +46,18 @@ class Daemon(ABC):
         self._next_heartbeat_s = 0.0
         self._next_noise_report_s = 0.0
         self._reported_noise = 0
+        self._patrol_records = RingReader(context.bus.ring(PATROL))
+        self._sleep_until_s = 0.0
+        self._asleep = False
         self._task = self._keep_serving()
 
     @abstractmethod
     def serve(self) -> Task[None]:
         """Open the device and work until it fails, closing it on the way out."""
+
+    def power_down(self) -> Task[None]:
+        """Whatever closing the device leaves undone, before a sleep."""
+        yield from ()
 
     def step(self) -> float:
         """Do what is due, without waiting. Returns when to call again, within a second."""
@@ -54,6 +66,8 @@ class Daemon(ABC):
             self._resume_s = next(self._task)
         if now_s >= self._next_heartbeat_s:
             self._beat()
+            if self.sleeps:
+                self._follow_patrol(now_s)
         return min(self._resume_s, now_s + HEARTBEAT_S)
 
     def close(self) -> None:
@@ -91,6 +105,20 @@ class Daemon(ABC):
         now_s = self.clock.now_s()
         self._health.write(now_s, self._condition, self._detail.encode())
         self._next_heartbeat_s = now_s + HEARTBEAT_S / 2
+
+    def _follow_patrol(self, now_s: float) -> None:
+        for record in self._patrol_records.read():
+            self._sleep_until_s = record.wake_s
+        if self._asleep != (now_s < self._sleep_until_s):
+            self._task.close()
+            self._asleep, self._resume_s = not self._asleep, now_s
+            self._task = self._sleep() if self._asleep else self._keep_serving()
+
+    def _sleep(self) -> Task[None]:
+        with suppress(DeviceError, OSError):
+            yield from self.power_down()
+        while True:
+            yield math.inf
 
     def _keep_serving(self) -> Task[None]:
         while True:

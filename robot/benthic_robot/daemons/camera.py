@@ -4,7 +4,7 @@ from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.daemons.base import Daemon
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.rings import RingReader, RingWriter
-from benthic_robot.storage import free_mb, next_number
+from benthic_robot.storage import next_number
 from benthic_shared.files import write_atomically
 from benthic_shared.logformat import image_name
 from benthic_shared.records import IMAGE, PATROL, Phase
@@ -14,6 +14,7 @@ _PERIOD_S = 0.25
 
 class CameraDaemon(Daemon):
     name = "camera"
+    sleeps = True
 
     def serve(self) -> Task[None]:
         context = self.context
@@ -30,7 +31,7 @@ class CameraDaemon(Daemon):
             if not rests or rests[-1] == pictured_hop:
                 continue
             pictured_hop = rests[-1]
-            if free_mb(folder) < context.wiring.min_free_mb:
+            if context.board.free_mb(folder) < context.wiring.min_free_mb:
                 raise DeviceError("the card is nearly full, so no more pictures; pull the logs")
             picture = yield from take_picture(context.board, context.wiring.camera)
             write_atomically(context.run / image_name(number), picture.jpeg)

@@ -4,18 +4,23 @@ import math
 from contextlib import closing
 
 from benthic_robot.board.interface import Task
-from benthic_robot.bus import Condition
+from benthic_robot.bus import SPACE, Condition
 from benthic_robot.daemons.base import Context, Daemon
-from benthic_robot.drivers.motor import Motor
+from benthic_robot.drivers.models import open_motor
+from benthic_robot.drivers.motor import Motor, Telemetry
+from benthic_robot.mission.failsafes import Alarm, Monitor
+from benthic_robot.mission.lean import Lean
 from benthic_robot.mission.patrol import Patrol, Progress
-from benthic_robot.protocols import ax500
 from benthic_robot.rings import RingReader, RingWriter
-from benthic_shared.records import MAGNETOMETER, PATROL, POWER, THRUSTER
+from benthic_shared.records import IMU, MAGNETOMETER, PATROL, POWER, THRUSTER, Level, Phase
 
 _MOVING_PERIOD_S = 0.05
 _RESTING_PERIOD_S = 0.25
-_FIELD_STALE_S = 0.5
 _POWER_PERIOD_S = 2.0
+_SLEEPING_POWER_PERIOD_S = 60.0
+_SENSORS_WAKE_S = 5.0
+# A stall shows only under a fair part of the pulse.
+_STALL_SHARE = 0.4
 # A held thrust is logged again this often, so a gap in the log shows that the watchdog cut it.
 _THRUST_REFRESH_S = 0.25
 
@@ -26,24 +31,29 @@ class ControllerDaemon(Daemon):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         bus = context.bus
-        # After a restart the place must be found again, but the counts go on.
+        # After a restart the place must be found again, but the counts and a parking go on.
         before = bus.ring(PATROL).latest()
-        counts = (before.traversals, before.hops) if before else ()
         threshold_counts = context.wiring.magnetometer.marker_threshold_counts
-        self._patrol = Patrol(context.mission, threshold_counts, *counts)
-        self._launched = bool(before and before.hops)
-        self._fields = RingReader(bus.ring(MAGNETOMETER), bus.ring(MAGNETOMETER).newest()[0])
-        self._field_time_s = -math.inf
+        self._patrol = Patrol(context.mission, threshold_counts, context.start_s, before)
+        self._monitor = Monitor(context.mission.failsafes)
+        self._lean = Lean(context.wiring.imu)
+        self._launched = bool(before and (before.hops or before.wake_s)) or self._patrol.ended
+        self._fields, self._motions, self._spaces = (
+            RingReader(ring, max(0, ring.newest()[0] - 1))
+            for ring in (bus.ring(MAGNETOMETER), bus.ring(IMU), bus.ring(SPACE))
+        )
+        self._field_s = self._motion_s = self._release_until_s = -math.inf
+        self._free_mb = math.inf
+        self._command = 0
         self._thruster = RingWriter(bus.ring(THRUSTER))
         self._power = RingWriter(bus.ring(POWER))
         self._progress = RingWriter(bus.ring(PATROL))
         self._logged_progress: Progress | None = None
         self._logged_output: tuple[int, bool] | None = None
-        self._logged_output_s = -math.inf
-        self._logged_power_s = -math.inf
+        self._logged_output_s = self._logged_power_s = -math.inf
 
     def serve(self) -> Task[None]:
-        with closing(Motor(self.context.board, self.context.wiring.motor)) as motor:
+        with closing(open_motor(self.context.board, self.context.wiring.motor)) as motor:
             yield from motor.configure()
             try:
                 while True:
@@ -51,52 +61,96 @@ class ControllerDaemon(Daemon):
                     moving = self._patrol.moving
                     yield self.next_tick_s(_MOVING_PERIOD_S if moving else _RESTING_PERIOD_S)
             finally:
-                now_s = self.clock.now_s()
+                now_s, self._command = self.clock.now_s(), 0
                 self._patrol.hold(now_s)
-                self._publish(now_s, 0)
+                self._publish(now_s)
 
     def _tick(self, motor: Motor) -> None:
-        now_s = self.clock.now_s()
-        for sample in self._fields.read():
-            self._patrol.sense(sample.time_s, sample.field)
-            self._field_time_s = sample.time_s
-        telemetry = motor.telemetry
+        now_s, patrol = self.clock.now_s(), self._patrol
+        self._sense(now_s)
         self._launched = self._launched or self._others_ready()
-        obstacle = self._obstacle(now_s, telemetry.faults)
-        command = 0
-        if obstacle or not self._launched:
-            self._patrol.hold(now_s)
+        if self._launched:
+            for alarm in self._monitor.update(now_s, self._measures(now_s, motor.telemetry)):
+                self._react(alarm, now_s)
+        holds = [alarm.text for alarm in self._monitor.active.values() if alarm.action == "hold"]
+        holds += [f"the motor controller reports {fault}" for fault in motor.faults]
+        releasing = now_s < self._release_until_s
+        if patrol.complete and not releasing and "end_of_mission" in self._monitor.active:
+            patrol.finish()
+        self._command = 0
+        if holds or not self._launched:
+            patrol.hold(now_s)
         else:
-            command = self._patrol.decide(now_s)
-        motor.drive(command, brake=not self._patrol.moving)
+            self._command = patrol.decide(now_s)
+        motor.drive(self._command, brake=not patrol.moving, release=releasing)
 
-        if obstacle:
-            self.report_fault(f"holding still: {obstacle}")
+        if holds:
+            self.report_fault(f"holding still: {holds[0]}")
         elif self._launched:
             self.report_ok()
         self.report_noise(motor.damaged_lines, "damaged replies from the motor controller")
-        self._publish(now_s, command)
-        if now_s - self._logged_power_s >= _POWER_PERIOD_S:
-            self._power.write(now_s, *telemetry)
+        self._publish(now_s)
+        period_s = _SLEEPING_POWER_PERIOD_S if patrol.phase is Phase.SLEEP else _POWER_PERIOD_S
+        if now_s - self._logged_power_s >= period_s:
+            self._power.write(now_s, *motor.telemetry)
             self._logged_power_s = now_s
 
+    def _sense(self, now_s: float) -> None:
+        patrol = self._patrol
+        for sample in self._fields.read():
+            patrol.sense(sample.time_s, sample.field)
+            self._field_s = sample.time_s
+        for sample in self._motions.read():
+            self._lean.update(sample.accel_x, sample.accel_y, sample.accel_z, not patrol.moving)
+            self._motion_s = sample.time_s
+        for space in self._spaces.read():
+            self._free_mb = space.free_mb
+        if patrol.phase is Phase.SLEEP:
+            # The sensors are meant to be silent, and need a moment once woken.
+            self._field_s = self._motion_s = now_s + _SENSORS_WAKE_S
+
+    def _measures(self, now_s: float, telemetry: Telemetry) -> dict[str, float]:
+        pushing = abs(self._command) >= _STALL_SHARE * self.context.mission.hop.peak_command
+        seen = now_s - self._motion_s < 0.5
+        return {
+            "low_battery": telemetry.battery_v,
+            "over_current": telemetry.current_a,
+            "over_temperature": telemetry.temperature_c,
+            "stall": math.copysign(pushing and seen, self._command) * self._lean.rightward_deg,
+            "no_marker": self._patrol.gaps_without_marker,
+            "stale_magnetometer": now_s - self._field_s,
+            "stale_imu": now_s - self._motion_s,
+            "tilt": self._lean.tilt_deg * seen,
+            "low_storage": self._free_mb,
+            "end_of_mission": self._patrol.complete,
+        }
+
+    def _react(self, alarm: Alarm, now_s: float) -> None:
+        patrol = self._patrol
+        if alarm.action == "warn":
+            self.log_event(Level.WARNING, alarm.text)
+        elif alarm.name == "stall" and (alarm.action == "retry" or patrol.on_marker):
+            patrol.stall(now_s, alarm.text)
+        elif alarm.action in ("park", "release") and not patrol.ended:
+            if alarm.name != "end_of_mission":
+                patrol.park(alarm.text)
+            if alarm.action == "release" and (release_s := self.context.wiring.motor.release_s):
+                self.log_event(Level.WARNING, f"firing the release for {release_s:g} s")
+                self._release_until_s = now_s + release_s
+
     def _others_ready(self) -> bool:
-        """The first hop waits until it can be measured and logged."""
-        healths = [self.context.bus.health(n).latest() for n in ("imu", "magnetometer", "logger")]
+        """The first hop of a new mission waits until it can be measured and logged."""
+        needed = ("magnetometer",) if self.context.resumed else ("imu", "magnetometer", "logger")
+        healths = [self.context.bus.health(name).latest() for name in needed]
         working = all(health and health.condition == Condition.OK for health in healths)
-        return working and self._field_time_s > -math.inf
+        if working and self._motion_s == -math.inf:
+            self._motion_s = self.clock.now_s()
+        return working and self._field_s > -math.inf
 
-    def _obstacle(self, now_s: float, motor_faults: int) -> str:
-        if motor_faults:
-            return f"the motor controller reports {', '.join(ax500.fault_names(motor_faults))}"
-        if self._launched and now_s - self._field_time_s > _FIELD_STALE_S:
-            return "no magnetometer readings, so an end could be missed"
-        return ""
-
-    def _publish(self, now_s: float, command: int) -> None:
+    def _publish(self, now_s: float) -> None:
         has_brake = self.context.wiring.motor.brake != "none"
-        output = command, has_brake and not self._patrol.moving
-        refresh = command and now_s - self._logged_output_s >= _THRUST_REFRESH_S
+        output = self._command, has_brake and not self._patrol.moving
+        refresh = self._command and now_s - self._logged_output_s >= _THRUST_REFRESH_S
         if output != self._logged_output or refresh:
             self._thruster.write(now_s, *output)
             self._logged_output, self._logged_output_s = output, now_s

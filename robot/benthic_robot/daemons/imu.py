@@ -13,6 +13,7 @@ _SILENCE_S = 1.0
 
 class ImuDaemon(Daemon):
     name = "imu"
+    sleeps = True
 
     def serve(self) -> Task[None]:
         wiring = self.context.wiring.imu
@@ -23,7 +24,7 @@ class ImuDaemon(Daemon):
             RingWriter(self.context.bus.ring(IMU_SCALE)).write(
                 self.clock.now_s(), scale.accel_m_s2, scale.gyro_rad_s, scale.tick_s
             )
-            missed = 0
+            missed, ticks = 0, -1
             yield self.next_tick_s(1 / wiring.rate_hz)
             while missed < _SILENCE_S * wiring.rate_hz:
                 # Each reply is collected when the next is asked for: one wake-up per sample.
@@ -31,7 +32,9 @@ class ImuDaemon(Daemon):
                 imu.request()
                 yield self.next_tick_s(1 / wiring.rate_hz)
                 missed += 1
-                if frames := imu.collect():
+                # A unit whose ticks stand still is repeating an old sample.
+                if frames := [words for words in imu.collect() if words[-1] != ticks]:
+                    ticks = frames[-1][-1]
                     # Earlier frames are late answers to earlier polls; their ticks date them.
                     for words in frames:
                         age_s = (frames[-1][-1] - words[-1]) % 65_536 * scale.tick_s

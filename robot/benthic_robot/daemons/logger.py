@@ -4,10 +4,10 @@ import math
 from contextlib import closing, suppress
 
 from benthic_robot.board.interface import DeviceError, Task
-from benthic_robot.bus import CURSORS
+from benthic_robot.bus import CURSORS, SPACE
 from benthic_robot.daemons.base import Context, Daemon
 from benthic_robot.rings import RingReader, RingWriter
-from benthic_robot.storage import Segment, free_mb, segment_header
+from benthic_robot.storage import Segment, segment_header
 from benthic_shared.logformat import END_STREAM, encode_block
 from benthic_shared.records import CLOCK, HELD_STREAMS, Level
 
@@ -26,6 +26,7 @@ class LoggerDaemon(Daemon):
             context.run, self.clock.boot_id(), context.wiring, context.mission
         )
         self._cursors = RingWriter(context.bus.ring(CURSORS))
+        self._spaces = RingWriter(context.bus.ring(SPACE))
         self._offsets = RingWriter(context.bus.ring(CLOCK))
         self._offset_s: float | None = None
         self._offset_logged_s = -math.inf
@@ -37,7 +38,7 @@ class LoggerDaemon(Daemon):
         readers = [RingReader(ring, saved[1 + n] if saved else 0) for n, ring in enumerate(rings)]
         while True:
             # Checked first, or each retry on a full card would leave an empty file.
-            if free_mb(self.context.run) * 1e6 < 2 * len(self._header):
+            if self._measure_space() * 1e6 < 2 * len(self._header):
                 raise DeviceError("the card is full, so nothing is logged; pull the logs")
             with closing(Segment(self.context.board, self.context.run)) as segment:
                 segment.append(self._header + self._held_records(readers))
@@ -47,6 +48,7 @@ class LoggerDaemon(Daemon):
         try:
             while segment.size_bytes < SEGMENT_BYTES:
                 self._watch_clock()
+                self._measure_space()
                 self._drain(segment, readers)
                 self.report_ok()
                 self.report_noise(sum(reader.lost for reader in readers), "records lost: slow card")
@@ -62,13 +64,14 @@ class LoggerDaemon(Daemon):
         segment.append(encode_block(END_STREAM, b""))
 
     def _drain(self, segment: Segment, readers: list[RingReader]) -> None:
-        segment.append(
-            b"".join(
-                encode_block(reader.ring.stream.number, b"".join(records))
-                for reader in readers
-                if (records := reader.read_raw())
-            )
-        )
+        blocks = [
+            encode_block(reader.ring.stream.number, b"".join(records))
+            for reader in readers
+            if (records := reader.read_raw())
+        ]
+        if not blocks:
+            return
+        segment.append(b"".join(blocks))
         cursors = [reader.sequence for reader in readers]
         cursors += [0] * (len(CURSORS.fields) - 1 - len(cursors))
         self._cursors.write(self.clock.now_s(), *cursors)
@@ -82,6 +85,11 @@ class LoggerDaemon(Daemon):
                 if sequence == reader.sequence:
                     blocks += encode_block(reader.ring.stream.number, record)
         return blocks
+
+    def _measure_space(self) -> float:
+        free_mb = self.context.board.free_mb(self.context.run)
+        self._spaces.write(self.clock.now_s(), free_mb)
+        return free_mb
 
     def _watch_clock(self) -> None:
         now_s, offset_s = self.clock.now_s(), self.clock.utc_offset_s()

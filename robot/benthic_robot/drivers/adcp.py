@@ -33,6 +33,10 @@ class Adcp(SerialDevice):
     def start(self) -> None:
         self._port.write(argonaut.encode(argonaut.START))
 
+    def power_off(self) -> Task[None]:
+        yield from self._wake()
+        self._port.write(argonaut.encode(argonaut.POWER_OFF))
+
     def collect(self) -> list[str]:
         return [text for line in self._lines.feed(self._port.read()) if (text := line.strip())]
 

@@ -1,37 +1,70 @@
-"""Reads one field sensor of a CMPS03."""
+"""Reads one axis of a magnetometer."""
+
+from abc import ABC, abstractmethod
 
 from benthic_robot.board.interface import Board, DeviceError, describe
-from benthic_robot.protocols import cmps03
+from benthic_robot.protocols import cmps03, lis3mdl
 from benthic_shared.wiring import MagnetometerWiring
 
 
-class Magnetometer:
+class Magnetometer(ABC):
+    _usual_address: int
+
     def __init__(self, board: Board, wiring: MagnetometerWiring) -> None:
         self._wiring = wiring
+        self._address = wiring.address or self._usual_address
         self._bus = board.open_i2c(wiring.device)
-        self._register = 0
 
-    def configure(self) -> int:
-        """Returns the firmware revision."""
-        wiring = self._wiring
-        try:
-            (revision,) = self._bus.read_i2c_block_data(wiring.address, cmps03.REVISION_REGISTER, 1)
-        except OSError as error:
-            where = f"address {wiring.address:#04x} on {wiring.device}"
-            problem = f"no answer at {where} ({describe(error)}); check power and pull-ups"
-            raise DeviceError(problem) from error
-        if revision in (0x00, 0xFF):
-            raise DeviceError(f"the bus reads a constant {revision:#04x}; check the wiring")
-        if wiring.fast_update and revision >= cmps03.FIRST_MODERN_REVISION:
-            for register, value in enumerate(cmps03.UPDATE_EVERY_33_MS, cmps03.COMMAND_REGISTER):
-                self._bus.write_byte_data(wiring.address, register, value)
-        chosen = wiring.field_register
-        self._register = cmps03.field_register(revision) if chosen is None else chosen
-        return revision
+    @abstractmethod
+    def configure(self) -> str:
+        """Returns what it is."""
 
-    def read_field(self) -> int:
-        data = self._bus.read_i2c_block_data(self._wiring.address, self._register, 2)
-        return cmps03.decode_field(bytes(data))
+    @abstractmethod
+    def read_field(self) -> int: ...
 
     def close(self) -> None:
         self._bus.close()
+
+    def _identify(self, register: int) -> int:
+        try:
+            return self._bus.read_i2c_block_data(self._address, register, 1)[0]
+        except OSError as error:
+            where = f"address {self._address:#04x} on {self._wiring.device}"
+            problem = f"no answer at {where} ({describe(error)}); check power and pull-ups"
+            raise DeviceError(problem) from error
+
+    def _read_word(self, usual_register: int, flags: int = 0) -> bytes:
+        chosen = self._wiring.field_register
+        register = usual_register if chosen is None else chosen
+        return bytes(self._bus.read_i2c_block_data(self._address, register | flags, 2))
+
+
+class Cmps03(Magnetometer):
+    _usual_address = 0x60
+    _revision = 0
+
+    def configure(self) -> str:
+        self._revision = self._identify(cmps03.REVISION_REGISTER)
+        if self._revision in (0x00, 0xFF):
+            raise DeviceError(f"the bus reads a constant {self._revision:#04x}; check the wiring")
+        if self._wiring.fast_update and self._revision >= cmps03.FIRST_MODERN_REVISION:
+            for register, value in enumerate(cmps03.UPDATE_EVERY_33_MS, cmps03.COMMAND_REGISTER):
+                self._bus.write_byte_data(self._address, register, value)
+        return f"CMPS03, revision {self._revision}"
+
+    def read_field(self) -> int:
+        return cmps03.decode_field(self._read_word(cmps03.field_register(self._revision)))
+
+
+class Lis3mdl(Magnetometer):
+    _usual_address = 0x1E
+
+    def configure(self) -> str:
+        if (identity := self._identify(lis3mdl.IDENTITY_REGISTER)) != lis3mdl.IDENTITY:
+            raise DeviceError(f"identity {identity:#04x} is no LIS3MDL; check magnetometer.model")
+        for register, value in lis3mdl.SETUP:
+            self._bus.write_byte_data(self._address, register, value)
+        return "LIS3MDL"
+
+    def read_field(self) -> int:
+        return lis3mdl.decode_field(self._read_word(lis3mdl.Z_REGISTER, lis3mdl.BURST))

@@ -30,6 +30,10 @@ sampling:
   dwell_s: 25              # over twice average_s, so that each stop holds a whole sample
   # traversals: 6          # finish after this many; otherwise it goes on until stopped
 
+# schedule:                # sleep between traversals
+#   interval_s: 3600
+#   duration_h: 336
+
 profile:                   # the ADCP's cells, upwards from its head
   average_s: 10
   cells: 5

@@ -1,9 +1,11 @@
 """The patrol: left end, free space, right end. docs/robot.md describes the rules."""
 
+import math
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from benthic_robot.mission.markers import MarkerDetector
+from benthic_robot.mission.schedule import Timetable
 from benthic_shared.mission import Mission
 from benthic_shared.pulse import nominal_thrust_n, pulse_command
 from benthic_shared.records import Level, Phase, Place
@@ -15,10 +17,10 @@ _ENDS = (Place.LEFT_END, Place.RIGHT_END)
 _HOMING_DWELL_S = 1.0
 # One hop each way is sure to leave whatever marker the robot started on.
 _PROBE_HOPS = 2
-# Shares of the distance to the next marker, by nominal thrust. That overstates the real
-# distance severalfold on a sagging rail, hence the wide margins.
+# A share of the distance to the next marker, by nominal thrust. That overstates the real
+# distance severalfold on a sagging rail, hence the wide margin.
 _SAME_MARKER_WITHIN = 0.3
-_LOST_BEYOND = 10.0
+_RETRIES = 3
 _TRIES_TO_LEAVE = 3
 
 
@@ -29,24 +31,31 @@ class Progress(NamedTuple):
     marker: int  # the last one reached, counted from the left
     traversals: int
     hops: int
+    wake_s: float  # 0 unless it sleeps
 
 
 class Patrol:
     """Feed it field readings with `sense`, and ask it for thrust with `decide`."""
 
     def __init__(
-        self, mission: Mission, threshold_counts: float, traversals: int = 0, hops: int = 0
+        self, mission: Mission, threshold_counts: float, start_s: float, before: Any
     ) -> None:
+        """`before` is the last progress of an earlier controller of this mission, or None."""
         self._mission = mission
         self._detector = MarkerDetector(threshold_counts)
+        self._timetable = Timetable(mission, start_s, (before and before.wake_s) or -math.inf)
         self._last_marker = len(mission.rail.markers_m) - 1
-        self._place = Place.HOMING
-        self._phase = Phase.WAIT
+        self._place = Place.PARKED if before and before.place == Place.PARKED else Place.HOMING
+        self.phase = Phase.WAIT
         self._phase_start_s = 0.0
         self._direction = RIGHT
         self._marker = UNKNOWN_MARKER
-        self._traversals = traversals
-        self._hops = hops
+        self._traversals: int = before.traversals if before else 0
+        self._hops: int = before.hops if before else 0
+        self.complete = False
+        self._stalls = 0
+        self._must_back = False  # the next hop goes the other way
+        self._backing = False  # this one does
         self._probes_left = _PROBE_HOPS
         self._time_s = 0.0
         self._command = 0
@@ -57,13 +66,22 @@ class Patrol:
 
     @property
     def progress(self) -> Progress:
-        return Progress(
-            self._place, self._phase, self._direction, self._marker, self._traversals, self._hops
-        )
+        wake_s = self._timetable.wake_s if self.phase is Phase.SLEEP else 0.0
+        counts = self._marker, self._traversals, self._hops
+        return Progress(self._place, self.phase, self._direction, *counts, wake_s)
+
+    @property
+    def on_marker(self) -> bool:
+        return self._detector.on_marker
+
+    @property
+    def gaps_without_marker(self) -> float:
+        """The nominal distance since a marker, as a multiple of the distance to the next."""
+        return self._since_marker_m / self._gap_ahead_m()
 
     @property
     def moving(self) -> bool:
-        return self._phase in (Phase.HOP, Phase.COAST)
+        return self.phase in (Phase.HOP, Phase.COAST)
 
     @property
     def ended(self) -> bool:
@@ -85,35 +103,67 @@ class Patrol:
         if self.moving:
             self._begin(Phase.WAIT, now_s)
 
+    def stall(self, now_s: float, cause: str) -> None:
+        """Thrust is not moving the robot. On a marker that is an end stop; elsewhere, a jam."""
+        self._cut_thrust(now_s)
+        if self._backing or self._probes_left:
+            return
+        if self.on_marker:
+            self._cleared_marker = False
+        elif self._stalls == _RETRIES:
+            self.park(f"{cause}, after {_RETRIES} retries")
+        else:
+            self._stalls, self._must_back = self._stalls + 1, True
+            self.events.append((Level.WARNING, f"{cause}; backing off"))
+
+    def park(self, cause: str) -> None:
+        self._end(Place.PARKED, Level.FAULT, f"parked: {cause}")
+
+    def finish(self) -> None:
+        if not self.ended:
+            self._end(Place.FINISHED, Level.INFO, f"finished after {self._traversals} traversals")
+
     def decide(self, now_s: float) -> int:
         """The thrust command. The brake belongs on whenever the patrol is not `moving`."""
         if self._command:
             vehicle = self._mission.vehicle
             speed_m_s = nominal_thrust_n(vehicle, self._command) / vehicle.drag_n_s_m
-            self._since_marker_m += abs(speed_m_s) * (now_s - self._time_s)
+            self._since_marker_m += self._direction * speed_m_s * (now_s - self._time_s)
         self._time_s = now_s
-        if not self.ended and self._detector.background is not None:
+        if not (self.ended or self.complete):
             self._advance_phase(now_s)
         self._command = 0
-        if self._phase is Phase.HOP:
+        if self.phase is Phase.HOP:
             size = pulse_command(self._mission.hop, now_s - self._phase_start_s)
-            self._command = self._direction * size
+            self._command = self._direction * size * (-1 if self._backing else 1)
         return self._command
 
     def _begin(self, phase: Phase, now_s: float) -> None:
-        self._phase, self._phase_start_s = phase, now_s
+        self.phase, self._phase_start_s = phase, now_s
 
     def _advance_phase(self, now_s: float) -> None:
         elapsed_s = now_s - self._phase_start_s
-        if self._phase is Phase.HOP:
+        if self.phase is Phase.HOP:
             if elapsed_s >= self._mission.hop.duration_s:
                 self._begin(Phase.COAST, now_s)
-        elif self._phase is Phase.COAST:
+        elif self.phase is Phase.COAST:
             if elapsed_s >= self._mission.hop.coast_s:
                 self._begin(Phase.DWELL, now_s)
                 self._end_hop()
-        elif self._phase is Phase.WAIT or elapsed_s >= self._dwell_s():
-            self._start_hop(now_s)
+        elif self.phase is Phase.SLEEP:
+            if now_s >= self._timetable.wake_s:
+                self._begin(Phase.WAIT, now_s)
+        elif self.phase is Phase.WAIT or elapsed_s >= self._dwell_s():
+            if self._timetable.is_over(now_s, self._traversals):
+                self.complete = True
+            elif (
+                self._place is Place.FREE_SPACE
+                or self._failed_departures
+                or now_s >= self._timetable.due_s
+            ):
+                self._start_hop(now_s)
+            elif self._timetable.may_sleep(now_s):
+                self._begin(Phase.SLEEP, now_s)
 
     def _dwell_s(self) -> float:
         sampling = self._mission.sampling
@@ -124,13 +174,14 @@ class Patrol:
         return sampling.dwell_s
 
     def _start_hop(self, now_s: float) -> None:
-        limit = self._mission.sampling.traversals
-        if limit is not None and self._traversals >= limit:
-            self._end(Place.FINISHED, Level.INFO, f"finished after {limit} traversals")
+        if self._detector.background is None:
             return
         if self._place in _ENDS:
             self._direction = RIGHT if self._place is Place.LEFT_END else LEFT
             self._place = Place.FREE_SPACE
+            if not self._failed_departures:
+                self._timetable.depart(now_s)
+        self._backing, self._must_back = self._must_back, False
         self._hops += 1
         self._cleared_marker = False
         self._begin(Phase.HOP, now_s)
@@ -138,11 +189,8 @@ class Patrol:
     def _end_hop(self) -> None:
         if self._probes_left:
             self._end_probe()
-        elif not self._cleared_marker:
+        elif not (self._cleared_marker or self._backing):
             self._stuck_on_marker()
-        elif self._since_marker_m > _LOST_BEYOND * self._gap_ahead_m():
-            advice = "check for a jam, a lost magnet, or a marker threshold set too high"
-            self._end(Place.PARKED, Level.FAULT, f"parked: no marker where one was due; {advice}")
         else:
             self._failed_departures = 0
 
@@ -165,7 +213,9 @@ class Patrol:
         return abs(markers_m[ahead] - markers_m[self._marker])
 
     def _enter_marker(self, time_s: float) -> None:
-        if self._place is Place.HOMING:
+        if self._backing:
+            self._cut_thrust(time_s)
+        elif self._place is Place.HOMING:
             # Any marker may be an end. With only two, one met going left must be the left end.
             self._cut_thrust(time_s)
             if self._last_marker == 1 and not self._probes_left and self._since_marker_m > 0:
@@ -173,7 +223,7 @@ class Patrol:
         elif self._place is Place.FREE_SPACE:
             if self._since_marker_m < _SAME_MARKER_WITHIN * self._gap_ahead_m():
                 return  # it has rolled or bounced back on to the marker that it just left
-            self._marker += self._direction
+            self._marker, self._stalls = self._marker + self._direction, 0
             if self._marker in (0, self._last_marker):
                 self._cut_thrust(time_s)
                 self._reach_end(counts=True)
@@ -181,7 +231,7 @@ class Patrol:
                 self.events.append((Level.INFO, f"passed marker {self._marker}"))
 
     def _cut_thrust(self, time_s: float) -> None:
-        if self._phase is Phase.HOP:
+        if self.phase is Phase.HOP:
             self._begin(Phase.COAST, time_s)
 
     def _stuck_on_marker(self) -> None:
@@ -194,8 +244,7 @@ class Patrol:
         else:
             self._failed_departures += 1
             if self._failed_departures >= 2 * _TRIES_TO_LEAVE:
-                advice = "check for a jam, a stuck brake, or too weak a hop"
-                self._end(Place.PARKED, Level.FAULT, f"parked: cannot leave a marker; {advice}")
+                self.park("cannot leave a marker; check for a jam, a stuck brake or too weak a hop")
             elif self._failed_departures == _TRIES_TO_LEAVE:
                 self.events.append((Level.WARNING, "cannot leave this end; trying the other way"))
                 self._reach_end(counts=False)
@@ -210,5 +259,5 @@ class Patrol:
         self.events.append((Level.INFO, f"reached the {'right' if at_right else 'left'} end{done}"))
 
     def _end(self, place: Place, level: Level, text: str) -> None:
-        self._place, self._phase = place, Phase.WAIT
+        self._place, self.phase = place, Phase.WAIT
         self.events.append((level, text))

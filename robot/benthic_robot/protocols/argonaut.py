@@ -6,6 +6,7 @@ from benthic_shared.mission import Profile
 
 ESCAPE = b"+++"
 START = "Start"
+POWER_OFF = "PowerOff"
 
 
 def encode(command: str) -> bytes:

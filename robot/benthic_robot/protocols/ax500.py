@@ -2,9 +2,9 @@
 
 import re
 from itertools import pairwise
-from typing import NamedTuple
 
 from benthic_robot.protocols.lines import LineSplitter
+from benthic_robot.protocols.replies import Reply
 
 RESET = "%rrrrrr"
 QUERY_VOLTS = "?E"
@@ -18,7 +18,8 @@ MOTOR_MODE = 0x01
 RAMP = 0x03
 COMMAND_CURVES = (0x07, 0x08)
 
-_FAULT_NAMES = {
+BATTERY_V_PER_COUNT = 55 / 256
+FAULT_NAMES = {
     0: "overvoltage",
     1: "overheating",
     2: "undervoltage",
@@ -39,12 +40,6 @@ _ECHO = re.compile(r"(![AaBb][0-9A-F]{1,2}|![Cc]|\?[AEIMV]|\^[0-9A-F]{2}(?: [0-9
 _VALUE = re.compile(r"[0-9A-Fa-f]{2}")
 
 
-class Reply(NamedTuple):
-    command: str  # as echoed
-    accepted: bool
-    values: tuple[int, ...] = ()
-
-
 def drive(channel: int, command: int) -> str:
     """Upper case is forward, lower case reverse."""
     if not -127 <= command <= 127:
@@ -63,14 +58,6 @@ def read_parameter(address: int) -> str:
 
 def write_parameter(address: int, value: int) -> str:
     return f"^{address:02X} {value:02X}"
-
-
-def encode(*commands: str) -> bytes:
-    return "".join(f"{command}\r" for command in commands).encode()
-
-
-def fault_names(bits: int) -> list[str]:
-    return [name for bit, name in _FAULT_NAMES.items() if bits >> bit & 1]
 
 
 def temperature_c(counts: int) -> float:

@@ -1,0 +1,33 @@
+"""The robot's boot clock against the laptop's UTC, as measured by each pull."""
+
+import json
+import math
+from pathlib import Path
+
+from benthic_shared.errors import InputError
+from benthic_shared.files import write_atomically
+
+_NAME = ".clock.json"
+FORMAT_VERSION = 1
+
+
+def read_offsets(folder: Path) -> dict[str, float]:
+    """By boot id: what to add to the boot clock to get Unix time."""
+    path = folder / _NAME
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["version"] > FORMAT_VERSION:
+            raise InputError(f"{path} is from a later version. Upgrade benthic.")
+        offsets = {boot: float(offset_s) for boot, offset_s in stored["utc_offsets_s"].items()}
+    except FileNotFoundError:
+        return {}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path} is damaged. Delete it, and pull again.") from None
+    return {boot: offset_s for boot, offset_s in offsets.items() if math.isfinite(offset_s)}
+
+
+def record_offset(folder: Path, boot_id: str, offset_s: float) -> None:
+    offsets = read_offsets(folder) | {boot_id: round(offset_s, 2)}
+    write_atomically(
+        folder / _NAME, json.dumps({"version": FORMAT_VERSION, "utc_offsets_s": offsets})
+    )

@@ -1,0 +1,86 @@
+"""Faults to inject, from a script or a seed. docs/simulator.md lists them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+from typing import Literal
+
+from benthic_shared.settings import ConflictError, bounded, load_settings
+
+_DEVICES = ("imu", "magnetometer", "motor", "adcp", "camera")
+_DAEMONS = ("controller", "imu", "magnetometer", "adcp", "camera", "logger")
+_TARGETS = {
+    "unplugged": _DEVICES,
+    "silent": _DEVICES,
+    "garbled": _DEVICES[:4],
+    "stuck": _DEVICES[:2],
+    "killed": _DAEMONS,
+    "hung": _DAEMONS,
+}
+# These happen to the computer, so only a lock-step run can have them.
+BOARD_KINDS = ("full_card", "slow_card", "clock_step", "killed", "hung", "power_cut")
+
+
+@dataclass(frozen=True)
+class Fault:
+    at_s: float = bounded(0, 1e9)
+    kind: Literal[
+        "unplugged",
+        "silent",
+        "garbled",
+        "stuck",
+        "missed_marker",
+        "false_marker",
+        "jammed",
+        "fouled",
+        "overheated",
+        "flat_battery",
+        "full_card",
+        "slow_card",
+        "clock_step",
+        "killed",
+        "hung",
+        "power_cut",
+    ] = "jammed"
+    target: str = ""
+    duration_s: float = bounded(0, 1e9, 30.0)  # for a clock step, its size
+
+    def __post_init__(self) -> None:
+        if self.target not in (targets := _TARGETS.get(self.kind, ("",))):
+            remedy = f"give one of: {', '.join(targets)}." if targets[0] else "it takes none."
+            raise ConflictError("target", remedy)
+
+
+@dataclass(frozen=True)
+class _Script:
+    faults: tuple[Fault, ...]
+    version: int = 1
+
+
+def load_faults(path: Path) -> list[Fault]:
+    return list(load_settings(_Script, path).faults)
+
+
+def draw_fault(random: Random, at_s: float) -> Fault:
+    """Those that end a mission are rare, so that most runs have a patrol left to disturb."""
+    weights = dict.fromkeys(_TARGETS, 10) | {
+        "missed_marker": 6,
+        "false_marker": 6,
+        "jammed": 6,
+        "fouled": 4,
+        "overheated": 2,
+        "flat_battery": 1,
+        "full_card": 1,
+        "slow_card": 4,
+        "clock_step": 3,
+        "power_cut": 5,
+    }
+    (kind,) = random.choices(list(weights), list(weights.values()))
+    duration_s = random.choice((3600.0, 3e8)) if kind == "clock_step" else random.uniform(1, 90)
+    target = random.choice(_TARGETS.get(kind, ("",)))
+    return Fault(at_s, kind, target, duration_s)  # type: ignore[arg-type]
+
+
+def seeded_faults(seed: int, count: int, duration_s: float) -> list[Fault]:
+    random = Random(f"{seed} faults")
+    return [draw_fault(random, random.uniform(0, duration_s)) for _ in range(count)]

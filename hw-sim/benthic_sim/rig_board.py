@@ -1,0 +1,94 @@
+"""A board whose clock and ports lead straight to a rig, in the same process."""
+
+import errno
+import os
+from pathlib import Path
+
+from benthic_robot.board.interface import I2cBus, SerialLine, SerialPort, VideoDevice
+from benthic_sim.rig import Rig
+from benthic_sim.wires import SerialWire
+
+_START_UTC_S = 1_780_272_000.0  # 2026-06-01
+_CARD_MB = 16_000.0
+_FULL_CARD_MB = 5.0
+
+
+class RigClock:
+    """A power cut leaves it counting, so that the truth and the logs stay on one clock."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        self.offset_s = _START_UTC_S
+
+    def now_s(self) -> float:
+        return self._rig.time_s
+
+    def utc_offset_s(self) -> float:
+        return self.offset_s
+
+    def boot_id(self) -> str:
+        return f"{self._rig.world.random_for('boot').getrandbits(128):032x}"
+
+    def sleep_until(self, time_s: float) -> None:
+        self._rig.advance(time_s)
+
+    def close(self) -> None:
+        """It holds nothing open."""
+
+
+class RigBoard:
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.clock = RigClock(rig)
+        self.cut = False  # while a killed daemon is cleared away, nothing reaches a device
+
+    def open_serial(self, line: SerialLine) -> SerialPort:
+        name = Path(line.device).name
+        if name not in self.rig.serial or self.rig.serial_wire(name).unplugged:
+            raise FileNotFoundError(errno.ENOENT, "not found", line.device)
+        return _DirectPort(self.rig.serial_wire(name), line, self)
+
+    def open_i2c(self, device: str) -> I2cBus:
+        return self.rig.open_i2c()
+
+    def open_video(self, device: str) -> VideoDevice:
+        return self.rig.open_camera()
+
+    def free_mb(self, folder: Path) -> float:
+        return _FULL_CARD_MB if self.rig.is_faulty("", "full_card") else _CARD_MB
+
+    def sync(self, descriptor: int) -> None:
+        """A sync for each simulated second would only slow the run."""
+
+
+class _DirectPort:
+    def __init__(self, wire: SerialWire, line: SerialLine, board: RigBoard) -> None:
+        self._wire = wire
+        self._board = board
+        self._rig = board.rig
+        self._understood = line.baud == wire.device.baud
+        self._break_start_s = 0.0
+        wire.transmit(self._rig.time_s)  # what came before the port was open is lost
+
+    def read(self) -> bytes:
+        self._check()
+        data = self._wire.transmit(self._rig.time_s)
+        return data if self._understood else b""
+
+    def write(self, data: bytes) -> None:
+        self._check()
+        if self._understood and not self._board.cut:
+            self._wire.device.receive(data, self._rig.time_s)
+
+    def set_break(self, held: bool) -> None:
+        now_s = self._rig.time_s
+        if not held:
+            self._wire.device.receive_break(now_s - self._break_start_s, now_s)
+        self._break_start_s = now_s
+
+    def close(self) -> None:
+        """It holds nothing open."""
+
+    def _check(self) -> None:
+        if self._wire.unplugged:
+            raise OSError(errno.EIO, os.strerror(errno.EIO))

@@ -1,0 +1,119 @@
+"""Each failsafe, set off by an injected fault."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benthic_shared.errors import InputError
+from benthic_shared.mission import Mission, Rule
+from benthic_shared.records import Level, Place
+from benthic_shared.settings import parse_settings
+from benthic_sim.faults import Fault
+from tests.support.rigs import Bench, texts
+
+
+def struck(tmp_path, kind, duration_s, target="", bench=None):
+    bench = (bench or Bench(dwell_s=2)).start(tmp_path)
+    bench.wait_for(lambda: bench.progress.hops == 5)
+    bench.rig.inject(Fault(0, kind, target, duration_s))
+    return bench
+
+
+def is_still(bench, duration_s):
+    bench.wait(duration_s)
+    return not bench.truth()[2][-int(10 * duration_s) + 20 :].any()
+
+
+@pytest.mark.parametrize("modern", [False, True], ids=["published", "current"])
+@pytest.mark.parametrize("site", ["tank", "pool", "marina"])
+def test_a_healthy_patrol_raises_no_alarm(tmp_path, site, modern):
+    bench = Bench(site, modern=modern, dwell_s=2).start(tmp_path)
+    bench.wait_for(lambda: bench.progress.traversals == 3, step_s=3)
+    assert [event.text for event in bench.finish().events if event.level > Level.INFO] == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "reason"),
+    [
+        ("flat_battery", "low_battery"),
+        ("full_card", "low_storage"),
+        ("jammed", "stall"),
+    ],
+)
+def test_it_parks_for_good_and_says_why(tmp_path, kind, reason):
+    bench = struck(tmp_path, kind, 200)
+    bench.wait_for(lambda: bench.progress.place == Place.PARKED, limit_s=200)
+    bench.rig.inject(Fault(0, "killed", "controller"))
+    bench.wait(10)
+    bench.rig.inject(Fault(0, "power_cut", duration_s=5))
+    assert is_still(bench, 250)
+    assert any(text.startswith(f"parked: {reason}") for text in texts(bench.finish()))
+
+
+def test_with_a_dead_thruster_it_parks_for_want_of_a_marker(tmp_path):
+    bench = Bench("tank", dwell_s=0).start(tmp_path)
+    bench.wait_for(lambda: bench.progress.hops == 5)
+    bench.world.vehicle = replace(bench.world.vehicle, forward_thrust_n=0)
+    bench.wait_for(lambda: bench.progress.place == Place.PARKED)
+    assert "parked: no_marker" in texts(bench.finish())[-1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "target", "said"),
+    [
+        ("jammed", "", "backing off"),
+        ("fouled", "", "over_current"),
+        ("overheated", "", "over_temperature"),
+        ("stuck", "magnetometer", "the field is stuck"),
+        ("stuck", "imu", "stale_imu"),
+        ("unplugged", "motor", "not found"),
+        ("garbled", "motor", "damaged replies"),
+        ("unplugged", "camera", "No such device"),
+        ("false_marker", "", "reached the"),
+        ("power_cut", "", "mission resumed"),
+    ],
+)
+def test_it_carries_on_after_what_passes(tmp_path, kind, target, said):
+    bench = Bench(dwell_s=2).start(tmp_path, camera=target == "camera")
+    bench.wait_for(lambda: bench.progress.hops == 5)
+    bench.rig.inject(Fault(0, kind, target, 20))
+    bench.wait_for(lambda: bench.progress.traversals == 3, limit_s=900, step_s=2)
+    assert bench.world.position_m == pytest.approx(6.4 * (bench.progress.direction > 0), abs=0.2)
+    assert any(said in text for text in texts(bench.finish()))
+
+
+def test_it_holds_still_while_it_is_tilted(tmp_path):
+    bench = struck(tmp_path, "overheated", 0)
+    upright = bench.world.imu_truth
+    bench.world.imu_truth = lambda time_s: (7.0, 7.0, 0.0, -0.78)
+    bench.wait(6)
+    assert is_still(bench, 30)
+    bench.world.imu_truth = upright
+    assert not is_still(bench, 70)
+
+
+@pytest.mark.parametrize("release_s", [None, 5.0])
+def test_the_release_fires_only_if_it_is_wired(tmp_path, release_s):
+    bench = Bench("tank", dwell_s=0, traversals=1)
+    failsafes = replace(bench.mission.failsafes, end_of_mission=Rule(0, 0, "release"))
+    bench.mission = replace(bench.mission, failsafes=failsafes)
+    bench.wiring = replace(bench.wiring, motor=replace(bench.wiring.motor, release_s=release_s))
+    bench.start(tmp_path).wait_for(lambda: bench.progress.traversals == 1)
+    assert not bench.rig.motor.released
+    bench.wait_for(lambda: bench.run.finished, limit_s=30)
+    assert bench.rig.motor.released == bool(release_s)
+
+
+def test_one_key_of_a_rule_can_be_changed_but_not_to_let_it_run_away():
+    text = "rail: {span_m: 2}\nfailsafes: {low_battery: {limit: 22}}"
+    assert parse_settings(Mission, text, "m").failsafes.low_battery == Rule(22, 30, "park")
+    with pytest.raises(InputError, match="must be one of: park, release"):
+        parse_settings(Mission, "rail: {span_m: 2}\nfailsafes: {no_marker: {action: warn}}", "m")
+
+
+def test_pushing_on_an_end_stop_is_cut_short(tmp_path):
+    bench = Bench("long", dwell_s=0).start(tmp_path)
+    bench.wait_for(lambda: bench.progress.place == Place.LEFT_END)
+    _, position_m, thrust_n = bench.truth()
+    assert 0 < 0.1 * np.sum((position_m < -0.01) & (thrust_n < -0.5)) < 3

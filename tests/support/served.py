@@ -1,0 +1,50 @@
+"""The robot's commands, against a simulator that serves ptys and sockets."""
+
+import json
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from tests.support.commands import program
+
+
+class Robot:
+    def __init__(self, folder):
+        self.folder = folder
+
+    def __call__(self, *arguments):
+        return program("benthic_robot", "--config", self.folder / "robot.yaml", *arguments)
+
+    def start(self):
+        return self("start", self.folder / "mission.yaml")
+
+    def status(self):
+        done = self("status", "--json")
+        assert done.err == ""
+        return json.loads(done.ok())
+
+    def truth(self):
+        return pd.read_csv(self.folder / "truth.csv").dropna()
+
+
+@contextmanager
+def served_robot(folder, *options, site="marina"):
+    options = ["--site", site, "--dir", folder, *options]
+    command = [sys.executable, "-m", "benthic_sim", "rail", *map(str, options)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator:
+        try:
+            assert simulator.stdout.readline() == "ready\n"
+            yield Robot(folder)
+        finally:
+            Robot(folder)("stop")
+            simulator.terminate()
+
+
+def is_alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
