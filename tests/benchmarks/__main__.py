@@ -4,9 +4,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import accuracy, chain, science, speed
+from tests.benchmarks import accuracy, chain, footprint, science, speed
 
-PARTS = {"accuracy": accuracy.run, "science": science.run, "chain": chain.run, "speed": speed.run}
+PARTS = {
+    "accuracy": accuracy.run,
+    "science": science.run,
+    "chain": chain.run,
+    "footprint": footprint.run,
+    "speed": speed.run,
+}
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"no benchmark {', '.join(unknown)}; choose from {', '.join(PARTS)}")

@@ -1,0 +1,52 @@
+"""What the daemons cost in real time, on this machine."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benthic_ground.readers.logs import find_segments
+from benthic_ground.readers.segment import maybe_read_header, read_segment
+from tests.benchmarks.measure import print_table
+from tests.support.served import served_robot
+
+_WATCH_S = 102  # three hops with their dwells
+
+
+def cpu_s(pids):
+    return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in pids) / 1e9
+
+
+def pss_mib(pid):
+    return int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) / 1024
+
+
+def run(scratch):
+    with served_robot(scratch) as robot:
+        robot.start().ok()
+        time.sleep(25)  # homing
+        status = robot.status()
+        pids = [status["supervisor"], *status["daemons"].values()]
+        (segment,) = find_segments(scratch / "logs")
+        before_s, before_bytes = cpu_s(pids), segment.stat().st_size
+        time.sleep(_WATCH_S)
+        share = (cpu_s(pids) - before_s) / _WATCH_S
+        day_mb = (segment.stat().st_size - before_bytes) / _WATCH_S * 86_400 / 1e6
+        memory_mib = sum(map(pss_mib, pids))
+    periods_s = np.diff(read_segment(segment, maybe_read_header(segment)).records["imu"]["time_s"])
+    # A lost poll is a gap, not jitter.
+    jitter_s = np.abs(periods_s - np.round(periods_s * 16) / 16)
+    rows = [
+        ["Share of one core", f"{100 * share:.2f} %", "2 %"],
+        [f"Memory (PSS) of {len(pids)} processes", f"{memory_mib:.0f} MiB", "50 MiB"],
+        [
+            "IMU period jitter, 99th percentile",
+            f"{1000 * np.quantile(jitter_s, 0.99):.2f} ms",
+            "5 ms",
+        ],
+        ["Logged in a day, without images", f"{day_mb:.0f} MB", "100 MB"],
+    ]
+    print_table(
+        f"The daemons at the marina, on {os.uname().machine}", ["What", "Measured", "Limit"], rows
+    )
