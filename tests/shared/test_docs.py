@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass
 import pandas as pd
 import pytest
 
-from benthic_shared.mission import Mission
+from benthic_shared.mission import Failsafes, Mission
 from benthic_shared.wiring import Wiring
 from tests.support.outside import ROOT
 
@@ -14,7 +14,7 @@ def keys(kind, prefix=""):
     hints = typing.get_type_hints(kind)
     for field in fields(kind):
         inner = next(iter(typing.get_args(hints[field.name])), hints[field.name])
-        if is_dataclass(inner):
+        if is_dataclass(inner) and field.name != "failsafes":
             yield from keys(inner, "" if field.name == "metadata" else f"{field.name}.")
         else:
             yield "device" if field.name == "device" else prefix + field.name
@@ -24,6 +24,14 @@ def keys(kind, prefix=""):
 def test_every_setting_is_documented(kind):
     page = (ROOT / "docs" / "settings.md").read_text()
     assert [key for key in keys(kind) if f"`{key}`" not in page] == []
+
+
+def test_the_table_of_failsafes_gives_the_defaults():
+    page = (ROOT / "docs" / "robot.md").read_text()
+    for name, rule in vars(Failsafes()).items():
+        row = rf"\| `{name}` \|[^|]+\| ?([\d.]*) \| ([\d.]+) \| `(\w+)` \|"
+        limit, persist_s, action = re.search(row, page).groups()
+        assert (float(limit or 0), float(persist_s), action) == tuple(vars(rule).values())
 
 
 def test_every_output_column_is_documented(results):
