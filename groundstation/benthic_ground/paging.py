@@ -17,10 +17,11 @@ def map_file(file: IO[bytes]) -> mmap.mmap:
     return mapping
 
 
-def release_pages() -> None:
+def release_pages(now: bool = False) -> None:
     """Hand back what has been read. It is read again if needed, so this is safe at any time."""
     global _released_s
-    if time.monotonic() - _released_s > _RELEASE_PERIOD_S and hasattr(mmap, "MADV_DONTNEED"):
+    due = now or time.monotonic() - _released_s > _RELEASE_PERIOD_S
+    if due and hasattr(mmap, "MADV_DONTNEED"):
         _released_s = time.monotonic()
         for mapping in filter(None, (ref() for ref in _mapped)):
             mapping.madvise(mmap.MADV_DONTNEED)

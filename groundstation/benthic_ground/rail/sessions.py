@@ -6,12 +6,14 @@ from itertools import pairwise
 import numpy as np
 
 from benthic_ground.arrays import Floats, within
+from benthic_ground.paging import release_pages
 from benthic_ground.recording import Recording
 
 _BREAK_S = 60.0
 _PIECE_S = 2400.0
 _MARGIN_S = 45.0
 _SHORTEST_SESSION_S = 0.25
+_CHUNK_ROWS = 2**20
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,12 @@ class Piece:
 
 def gaps_in(time_s: Floats, longer_than_s: float) -> tuple[Floats, Floats]:
     """When each silence began and ended."""
-    rows = np.concatenate(
-        [
-            start + np.flatnonzero(np.diff(time_s[start : start + 2**20 + 1]) > longer_than_s)
-            for start in range(0, max(len(time_s), 1), 2**20)
-        ]
-    )
+    found = []
+    for start in range(0, max(len(time_s), 1), _CHUNK_ROWS):
+        steps_s = np.diff(time_s[start : start + _CHUNK_ROWS + 1])
+        found.append(start + np.flatnonzero(steps_s > longer_than_s))
+        release_pages(now=len(time_s) > _CHUNK_ROWS)
+    rows = np.concatenate(found)
     return time_s[rows], time_s[rows + 1]
 
 
