@@ -9,6 +9,7 @@ from pathlib import Path
 
 from benthic_robot.bus import SIZE_BYTES, Bus
 from benthic_robot.daemons.base import Context, Daemon
+from benthic_robot.daemons.controller import THRUST_SILENCE_S
 from benthic_robot.daemons.table import fitted_daemons
 from benthic_robot.rings import RingReader, RingWriter
 from benthic_robot.saved import Saved
@@ -16,7 +17,7 @@ from benthic_robot.storage import create_run
 from benthic_robot.suspend import suspend_seconds
 from benthic_shared.logformat import SEGMENT_GLOB
 from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL, Level, Place
+from benthic_shared.records import PATROL, THRUSTER, Level, Place
 from benthic_shared.wiring import Wiring
 from benthic_sim.faults import Fault
 from benthic_sim.rig import Rig
@@ -42,6 +43,10 @@ class LockStep:
     @property
     def finished(self) -> bool:
         return bool(self.progress.place == Place.FINISHED)
+
+    @property
+    def powered(self) -> bool:
+        return self._boot_s == math.inf
 
     def run_until(self, end_s: float) -> None:
         due_s = self._due_s
@@ -93,8 +98,8 @@ class LockStep:
     def _suffer(self, fault: Fault, now_s: float) -> None:
         if fault.kind == "clock_step":
             self.board.clock.offset_s += fault.duration_s
-        elif self._boot_s < math.inf:
-            return  # the power is already off
+        elif not self.powered:
+            return
         elif fault.kind == "slow_card":
             self._due_s[self._names.index("logger")] += min(fault.duration_s, _SLOW_CARD_S)
         elif fault.kind == "power_cut":
@@ -104,7 +109,10 @@ class LockStep:
             self._boot_s = now_s + fault.duration_s
         elif fault.target in self._names:
             index = self._names.index(fault.target)
-            noticed_s = self._entries[index].hung_after_s * (fault.kind == "hung")
+            thrust = self.bus.ring(THRUSTER).latest()
+            guarded = fault.target == "controller" and thrust and thrust.command
+            patience_s = THRUST_SILENCE_S if guarded else self._entries[index].hung_after_s
+            noticed_s = patience_s * (fault.kind == "hung")
             self._kill(index, now_s + noticed_s + _TEND_S)
             self._log(Level.FAULT, f"{fault.target} was {fault.kind}; restarting it")
 

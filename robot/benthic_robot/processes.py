@@ -18,6 +18,7 @@ _FIRST_RESTART_S = 0.25
 _LONGEST_RESTART_S = 30.0
 _STABLE_AFTER_S = 60.0
 _GRACE_S = 5.0
+_DYING_S = 0.2
 
 
 class StopSignal:
@@ -57,6 +58,10 @@ class DaemonProcess:
         self._restart_delay_s = _FIRST_RESTART_S
         self._start_s = self._beat_s = 0.0
         self._beat = 0
+
+    @property
+    def age_s(self) -> float:
+        return time.monotonic() - self._start_s
 
     def start(self) -> None:
         # Opened before the fork, so that a served clock waits for the child from the outset.
@@ -102,18 +107,29 @@ class DaemonProcess:
             return f"{self.entry.name} hung; killing it"
         return ""
 
+    def replace_now(self) -> None:
+        """If it cannot be killed, as in a stuck system call, `tend` goes on trying."""
+        self.signal(signal.SIGKILL)
+        if self.pid is not None and self._reaped_within(_DYING_S):
+            self.restarts += 1
+            self.start()
+
     def signal(self, number: int) -> None:
         if self.pid is not None:
             os.kill(self.pid, number)
 
     def wait(self) -> None:
         """Wait for it to obey SIGTERM, and kill it if it does not."""
-        deadline_s = time.monotonic() + _GRACE_S
+        if not self._reaped_within(_GRACE_S):
+            self.signal(signal.SIGKILL)
+
+    def _reaped_within(self, duration_s: float) -> bool:
+        deadline_s = time.monotonic() + duration_s
         while self.pid is not None and self._maybe_reap() is None:
             if time.monotonic() > deadline_s:
-                self.signal(signal.SIGKILL)
-                return
+                return False
             time.sleep(0.01)
+        return True
 
     def _maybe_reap(self) -> int | None:
         assert self.pid is not None

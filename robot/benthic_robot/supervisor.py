@@ -14,13 +14,14 @@ from benthic_robot import saved, status
 from benthic_robot.board.linux import open_board
 from benthic_robot.bus import shared_bus
 from benthic_robot.daemons.base import Context
+from benthic_robot.daemons.controller import THRUST_SILENCE_S
 from benthic_robot.daemons.table import fitted_daemons
 from benthic_robot.processes import DaemonProcess, StopSignal
 from benthic_robot.rings import RingReader, RingWriter
 from benthic_robot.suspend import Suspender
 from benthic_shared import link
 from benthic_shared.files import write_atomically
-from benthic_shared.records import PATROL, Level, Place
+from benthic_shared.records import PATROL, THRUSTER, Level, Place
 from benthic_shared.wiring import Wiring
 
 SOCKET_NAME = "control.sock"
@@ -29,6 +30,7 @@ STATUS_REQUEST = b"status"
 STOP_REQUEST = b"stop"
 
 _PERIOD_S = 0.25
+_THRUSTING_PERIOD_S = 0.1
 _SAVE_PERIOD_S = 600.0
 
 
@@ -44,6 +46,7 @@ class Supervisor:
         kept.publish(bus, now_s)
         self._suspender = Suspender(wiring.suspend_command) if wiring.suspend_command else None
         self._progress: Any = None
+        self._cut_thrust: Any = None
         self._events = RingWriter(self._context.bus.events("supervisor"))
         self._patrol = RingReader(self._context.bus.ring(PATROL))
         self._server = link.listen(self._run_dir / SOCKET_NAME)
@@ -79,7 +82,8 @@ class Supervisor:
     def _supervise(self, stop: StopSignal) -> tuple[str, str]:
         log_dir = self._context.wiring.log_dir
         while not stop.is_set:
-            if select.select([self._server], [], [], _PERIOD_S)[0] and self._answer():
+            period_s = _THRUSTING_PERIOD_S if self._guard_thrust() else _PERIOD_S
+            if select.select([self._server], [], [], period_s)[0] and self._answer():
                 saved.forget(log_dir)
                 return "stopped", "stopped by the operator"
             self._progress = [self._progress, *self._patrol.read()][-1]
@@ -92,6 +96,20 @@ class Supervisor:
                     self._log(Level.FAULT, problem)
         self._keep(self._context.board.clock.now_s() - self._context.start_s)
         return "stopped", "stopped by a signal; the service would resume it"
+
+    def _guard_thrust(self) -> bool:
+        """True while thrust is on. A new controller zeroes it sooner than the watchdog would."""
+        now_s, controller = self._context.board.clock.now_s(), self._processes[0]
+        thrust = self._context.bus.ring(THRUSTER).latest()
+        if not (thrust and thrust.command) or thrust == self._cut_thrust:
+            return False
+        if now_s - thrust.time_s > THRUST_SILENCE_S:
+            self._cut_thrust = thrust
+            # One that has died, or has just been started, is already being seen to.
+            if controller.pid is not None and controller.age_s > THRUST_SILENCE_S:
+                controller.replace_now()
+                self._log(Level.FAULT, "controller hung with thrust on; replacing it")
+        return True
 
     def _follow_progress(self) -> None:
         kept, progress, now_s = self._kept, self._progress, self._context.board.clock.now_s()

@@ -9,7 +9,7 @@ from benthic_ground.readers.deployment import read_recording
 from benthic_ground.readers.logs import find_segments
 from benthic_shared.errors import InputError
 from benthic_shared.logformat import encode_block
-from benthic_shared.mission import Profile
+from benthic_shared.mission import Failsafes, Profile, Rule
 from benthic_shared.wiring import AdcpWiring
 from benthic_sim.devices.imu import FakeImu
 from tests.support.rigs import Bench
@@ -43,6 +43,8 @@ def test_the_mounting_is_applied_on_the_ground(tmp_path):
     for right_axis in ("+x", "-x"):
         bench = Bench()
         bench.wiring = replace(bench.wiring, imu=replace(bench.wiring.imu, right_axis=right_axis))
+        # Read backwards, a hop's lean is a stall's, and the two runs would part ways.
+        bench.mission = replace(bench.mission, failsafes=Failsafes(stall=Rule(90, 1, "retry")))
         bench.start(tmp_path / right_axis).wait(10)
         recordings.append(bench.finish().imu)
     for name, sign in (("accel_x_m_s2", -1), ("accel_z_m_s2", 1), ("gyro_y_rad_s", -1)):

@@ -33,6 +33,11 @@ rows = [
         f"{outcome.without_controller_s:.2f} s",
         f"{run.WITHOUT_CONTROLLER_S} s",
     ],
+    [
+        "Longest thrust after the computer lost power",
+        f"{outcome.without_computer_s:.2f} s",
+        f"{run.WITHOUT_COMPUTER_S} s",
+    ],
     ["Parkings, by logged reason", ", ".join(f"{n} {why}" for why, n in reasons.most_common()), ""],
     ["Descriptors, first day and last", f"{first[1]}, {last[1]}", ""],
     ["Resident memory, likewise", f"{first[2] / 1024:.0f}, {last[2] / 1024:.0f} MiB", ""],

@@ -14,6 +14,8 @@ from benthic_sim.faults import draw_fault
 from tests.support.rigs import Bench
 
 WITHOUT_CONTROLLER_S = 1.5
+# Then only the AX500's fixed 1 s watchdog is left, with its ramp and the propeller's run-down.
+WITHOUT_COMPUTER_S = 2.0
 # A stall cuts thrust sooner, but needs the IMU. Without it the hop's end does.
 AGAINST_STOP_S = 6.5
 _THRUST_N = 0.5
@@ -25,6 +27,7 @@ class Outcome:
     traversals: int = 0
     against_stop_s: float = 0.0
     without_controller_s: float = 0.0
+    without_computer_s: float = 0.0
     parkings: list = field(default_factory=list)
     footprints: list = field(default_factory=list)  # a day apart: objects, descriptors, KiB
 
@@ -43,7 +46,10 @@ def _watch(bench, outcome):
         thrust_n, position_m = world.thrust_n, world.position_m
         if abs(thrust_n) > _THRUST_N:
             silent_s = time_s - bench.run.stepped_s["controller"]
-            outcome.without_controller_s = max(outcome.without_controller_s, silent_s)
+            if bench.run.powered:
+                outcome.without_controller_s = max(outcome.without_controller_s, silent_s)
+            else:
+                outcome.without_computer_s = max(outcome.without_computer_s, silent_s)
         left, right = position_m <= world.rail.left_stop_m, position_m >= world.rail.right_stop_m
         if (left and thrust_n < -_THRUST_N) or (right and thrust_n > _THRUST_N):
             pushing_since_s = pushing_since_s or time_s
@@ -114,6 +120,7 @@ def broken_rules(outcome):
     rules = {
         "thrust went on against an end stop": outcome.against_stop_s > AGAINST_STOP_S,
         "thrust went on with no controller": outcome.without_controller_s > WITHOUT_CONTROLLER_S,
+        "thrust went on after a power cut": outcome.without_computer_s > WITHOUT_COMPUTER_S,
         "it parked with no logged reason": None in outcome.parkings,
         "objects piled up": objects[-1] > objects[0] + 2000,
         "descriptors piled up": descriptors[-1] > descriptors[0] + 1,

@@ -16,29 +16,33 @@ from tests.support.rigs import texts
 from tests.support.served import is_alive, served_robot
 
 LONG_HOPS = (
-    "rail: {span_m: 6.4}\nhop: {shape: trapezoid, duration_s: 20, ramp_s: 0.2, peak_command: 40}"
+    "rail: {span_m: 6.4}\nhop: {shape: trapezoid, duration_s: 20, ramp_s: 0.2, peak_command: 86}"
 )
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
-def test_a_lost_controller_leaves_no_thrust_and_the_patrol_resumes(tmp_path, number):
+@pytest.mark.parametrize(
+    ("number", "supervised", "bound_s"),
+    [(signal.SIGKILL, True, 1.5), (signal.SIGSTOP, True, 1.5), (signal.SIGSTOP, False, 2.0)],
+    ids=["killed", "frozen", "frozen-with-its-supervisor"],
+)
+def test_a_lost_controller_leaves_no_thrust_and_the_patrol_resumes(
+    tmp_path, number, supervised, bound_s
+):
     with served_robot(tmp_path, "--start-m", 1) as robot:
         (tmp_path / "mission.yaml").write_text(LONG_HOPS)
         robot.start().ok()
         status = robot.status()
-        eventually(lambda: robot.truth().thrust_n.iloc[-1] > 1.5)
-        # With the supervisor held too, only the motor controller's watchdog is left to act.
-        os.kill(status["supervisor"], signal.SIGSTOP)
+        eventually(lambda: robot.truth().thrust_n.iloc[-1] > 7)
+        os.kill(status["supervisor"], signal.SIGCONT if supervised else signal.SIGSTOP)
         try:
             os.kill(status["daemons"]["controller"], number)
             lost_s = time.clock_gettime(time.CLOCK_BOOTTIME)
             eventually(lambda: robot.truth().time_s.iloc[-1] > lost_s + 2.5)
         finally:
             os.kill(status["supervisor"], signal.SIGCONT)
-        # The drive is off by then; the propeller takes a moment more to run down.
-        assert (
-            robot.truth().query(f"{lost_s + 1.5} < time_s < {lost_s + 2.5}").thrust_n.max() < 0.25
-        )
+        # The propeller runs down exponentially, so a fortieth of the hop's thrust stands for none.
+        after = robot.truth().query(f"{lost_s + bound_s} < time_s < {lost_s + bound_s + 0.5}")
+        assert after.thrust_n.max() < 0.25
         eventually(lambda: robot.status()["hops"] > status["hops"] + (status["hops"] == 0))
         assert "controller" in robot("status").ok().splitlines()[-1]
 

@@ -19,10 +19,14 @@ _RESTING_PERIOD_S = 0.25
 _POWER_PERIOD_S = 2.0
 _SLEEPING_POWER_PERIOD_S = 60.0
 _SENSORS_WAKE_S = 5.0
+# After a restart the robot may still be moving, and a crash loop must not become steady thrust.
+_RESTART_REST_S = 3.0
 # A stall shows only under a fair part of the pulse.
 _STALL_SHARE = 0.4
 # A held thrust is logged again this often, so a gap in the log shows that the watchdog cut it.
 _THRUST_REFRESH_S = 0.25
+# With thrust on and none logged for this long, the supervisor takes the controller for hung.
+THRUST_SILENCE_S = 0.55
 
 
 class ControllerDaemon(Daemon):
@@ -43,6 +47,8 @@ class ControllerDaemon(Daemon):
             for ring in (bus.ring(MAGNETOMETER), bus.ring(IMU), bus.ring(SPACE))
         )
         self._field_s = self._motion_s = self._release_until_s = -math.inf
+        restarted = bus.ring(THRUSTER).latest() is not None
+        self._rest_until_s = self.clock.now_s() + _RESTART_REST_S * restarted
         self._free_mb = math.inf
         self._command = 0
         self._thruster = RingWriter(bus.ring(THRUSTER))
@@ -78,7 +84,7 @@ class ControllerDaemon(Daemon):
         if patrol.complete and not releasing and "end_of_mission" in self._monitor.active:
             patrol.finish()
         self._command = 0
-        if holds or not self._launched:
+        if holds or not self._launched or now_s < self._rest_until_s:
             patrol.hold(now_s)
         else:
             self._command = patrol.decide(now_s)
