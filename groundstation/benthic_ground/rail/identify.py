@@ -1,7 +1,7 @@
 """Works out which marker each visit was, by a hidden Markov model over the visits.
 
-The evidence is the thrust spent between visits, and that a patrol turns round at the ends. A
-visit may be false, and markers may be missed between two visits.
+The evidence is the thrust spent between visits, and that a patrol stops and turns at the ends.
+A visit may be false, and markers may be missed between two visits.
 """
 
 import math
@@ -23,6 +23,8 @@ _MISS_ODDS = 0.02
 _MID_RAIL_TURN_ODDS = 0.02
 _MID_RAIL_START_ODDS = 0.1
 _RETURN_ODDS = 0.3
+_FLEETING_END_ODDS = 0.02
+_FLEETING_S = 1.0
 _USUAL_SCATTER = 0.2  # of a leg's length
 _DOUBT_SD = 1.6  # how many deviations away the furthest likely marker is put
 _LEAVING_S = 0.5
@@ -46,6 +48,7 @@ class _Odometry:
     left_m: Floats
     blind: Floats  # likewise, a running count of the magnetometer's dropouts
     unknown: Booleans  # per leg, from the one before the first visit: thrust went unlogged in it
+    fleeting: Booleans  # per visit: seen whole, and too short to have stopped and turned in
     leaving: Floats  # per visit: the way that thrust pointed as it ended
     gains: tuple[float, float]  # real over nominal distance, rightwards and leftwards
     scatter: float
@@ -103,7 +106,7 @@ def _measure_odometry(
     unknown = np.searchsorted(unlogged_s[0], time_s[1::2]) > np.searchsorted(
         unlogged_s[1], time_s[::2]
     )
-    dropouts_s = gaps_in(magnetometer.time_s, LONGEST_DROPOUT_S)[0]
+    dropouts_s, recoveries_s = gaps_in(magnetometer.time_s, LONGEST_DROPOUT_S)
     gaps_m = np.diff(mission.rail.markers_m)
     legs_m = np.diff(right_m - left_m)[2:-1:2][~unknown[1:-1]]
     gains = [_gain(sign * legs_m[sign * legs_m > 0], gaps_m) for sign in (1, -1)]
@@ -112,7 +115,10 @@ def _measure_odometry(
     real_gains = gains[0] or usual, gains[1] or usual
     real_m = np.abs(legs_m) * np.where(legs_m > 0, *real_gains)
     scatter = _scatter(real_m, gaps_m)
-    return _Odometry(right_m, left_m, blind, unknown, leaving, real_gains, scatter)
+    hidden_s = np.sort(np.concatenate([session_s, dropouts_s, recoveries_s]))
+    near = np.searchsorted(hidden_s, [visits.time_s - _FLEETING_S, visits.end_s + _FLEETING_S])
+    fleeting = (visits.end_s - visits.time_s < _FLEETING_S) & (near[0] == near[1])
+    return _Odometry(right_m, left_m, blind, unknown, fleeting, leaving, real_gains, scatter)
 
 
 def _weighted_median(lengths_m: Floats) -> float:
@@ -168,6 +174,8 @@ class _Chain:
         if visit == 0 and before[0] + before[1] == 0:
             odds = _MID_RAIL_START_ODDS
         weight = np.where(self._mid_rail, np.log(odds), 0.0)
+        if self._odometry.fleeting[visit]:
+            weight += np.where(self._mid_rail, 0.0, np.log(_FLEETING_END_ODDS))
         if leaving := self._odometry.leaving[visit]:
             # Nothing lies beyond the last marker that way.
             weight[-1 if leaving > 0 else 0] += np.log(_MID_RAIL_TURN_ODDS)
