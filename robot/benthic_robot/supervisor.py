@@ -29,7 +29,7 @@ LAST_STATUS_NAME = "last-status.json"
 STATUS_REQUEST = b"status"
 STOP_REQUEST = b"stop"
 
-_PERIOD_S = 0.25
+_PERIOD_S = 0.5
 _THRUSTING_PERIOD_S = 0.1
 _SAVE_PERIOD_S = 600.0
 
