@@ -9,7 +9,7 @@ demo: $(VENV)/installed
 	$(BIN)/benthic demo --out demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # Installs from a wheel, from a git URL and on an ARM root file system. Needs package indexes.
 test-install: $(VENV)/installed-dev
