@@ -42,18 +42,8 @@ class Landmarks:
         return every.time_s - 0.3, every.end_s + 0.3
 
 
-def _across_sleeps(
-    recording: Recording, sessions: list[tuple[float, float]]
-) -> list[tuple[float, float]]:
-    """A robot wakes where it fell asleep, so the count of markers carries on."""
-    edges_s = np.ravel(sessions)
-    gaps_s = edges_s[1:-1].reshape(-1, 2)
-    kept_s = np.concatenate([edges_s[:1], *gaps_s[~recording.slept(*gaps_s.T)], edges_s[-1:]])
-    return [(start_s, end_s) for start_s, end_s in kept_s.reshape(-1, 2)]
-
-
 def find_landmarks(recording: Recording, sessions: list[tuple[float, float]]) -> Landmarks:
-    found, sessions = find_visits(recording), _across_sleeps(recording, sessions)
+    found = find_visits(recording)
     parts = [found.between(*session) for session in sessions]
     unlogged_s = find_unlogged(recording)
     identities = [

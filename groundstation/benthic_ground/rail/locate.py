@@ -52,11 +52,15 @@ class Located:
 
 def survey(recording: Recording) -> Survey:
     sessions = find_sessions(recording)
-    landmarks = find_landmarks(recording, sessions)
+    edges_s = np.ravel(sessions)
+    gaps_s = edges_s[1:-1].reshape(-1, 2)
+    breaks_s = gaps_s[~recording.slept(*gaps_s.T)]
+    # A robot wakes where it fell asleep, so the count of markers carries on until a break.
+    unbroken_s = np.concatenate([edges_s[:1], *breaks_s, edges_s[-1:]]).reshape(-1, 2)
+    landmarks = find_landmarks(recording, [(start_s, end_s) for start_s, end_s in unbroken_s])
     fixes = merge_fixes(marker_fixes(recording, landmarks), recording.fixes)
     pieces = [p for span in sessions for p in cut_pieces(*span, fixes.between(*span).time_s)]
-    gaps_s = np.ravel(sessions)[1:-1].reshape(-1, 2)
-    return Survey(sessions, landmarks, fixes, pieces, gaps_s[~recording.slept(*gaps_s.T)])
+    return Survey(sessions, landmarks, fixes, pieces, breaks_s)
 
 
 def _choose_method(recording: Recording, method: str) -> str:
