@@ -23,6 +23,7 @@ class Ring:
         self._memory = memory
         self._slot_bytes = _OVERHEAD_BYTES + stream.layout.size
         self.slots = len(memory) // self._slot_bytes
+        self._seen = 0
 
     @staticmethod
     def size_bytes(stream: Stream, slots: int) -> int:
@@ -42,8 +43,14 @@ class Ring:
         return _SEQUENCE.unpack_from(copy, _WORD.size)[0], copy[_OVERHEAD_BYTES:]
 
     def newest(self) -> tuple[int, bytes]:
-        """Looks at every slot, so it is for occasional use."""
-        return max(self.load(slot) for slot in range(self.slots))
+        """Carries on from the last call, since looking at every slot takes a millisecond."""
+        found = self.load(self._seen % self.slots)
+        if found[0] < max(1, self._seen):
+            found = max(self.load(slot) for slot in range(self.slots))
+        while (following := self.load((found[0] + 1) % self.slots))[0] > found[0]:
+            found = following
+        self._seen = found[0]
+        return found
 
     def latest(self) -> Any:
         """The newest record as a named tuple, or None."""

@@ -9,7 +9,7 @@ import numpy as np
 from benthic_ground.readers.logs import find_segments
 from benthic_ground.readers.segment import maybe_read_header, read_segment
 from tests.benchmarks.measure import print_table
-from tests.support.served import served_robot
+from tests.support.served import served_robot, service
 
 _WATCH_S = 102  # three hops with their dwells
 
@@ -23,11 +23,11 @@ def pss_mib(pid):
 
 
 def run(scratch):
-    with served_robot(scratch) as robot:
+    with served_robot(scratch) as robot, service(robot) as serving:
         robot.start().ok()
         time.sleep(25)  # homing
         status = robot.status()
-        pids = [status["supervisor"], *status["daemons"].values()]
+        pids = [serving.pid, status["supervisor"], *status["daemons"].values()]
         (segment,) = find_segments(scratch / "logs")
         before_s, before_bytes = cpu_s(pids), segment.stat().st_size
         time.sleep(_WATCH_S)

@@ -1,4 +1,6 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from benthic_robot.rings import Ring, RingReader, RingWriter
 from benthic_shared.records import MAGNETOMETER
@@ -46,3 +48,24 @@ def test_half_a_write_is_rejected_and_then_made_good(memory, missing_byte):
     assert fields(reader) == [1]
     write(ring, [3])
     assert fields(reader) == [3]
+
+
+@given(st.lists(st.integers(0, 20), max_size=10))
+def test_the_latest_record_is_found_however_far_the_writer_has_run_ahead(bursts):
+    memory = memoryview(bytearray(Ring.size_bytes(MAGNETOMETER, 8)))
+    writer, ring, written = RingWriter(Ring(MAGNETOMETER, memory)), Ring(MAGNETOMETER, memory), 0
+    for burst in bursts:
+        for _ in range(burst):
+            written += 1
+            writer.write(0.0, written)
+        assert ring.latest() == ((0.0, written) if written else None)
+
+
+def test_asking_again_for_the_latest_record_does_not_search_the_ring(monkeypatch):
+    ring = Ring(MAGNETOMETER, memoryview(bytearray(Ring.size_bytes(MAGNETOMETER, 1000))))
+    writer, loaded, load = RingWriter(ring), [], ring.load
+    writer.write(0.0, 1)
+    ring.latest()
+    monkeypatch.setattr(ring, "load", lambda slot: loaded.append(slot) or load(slot))
+    writer.write(0.0, 2)
+    assert (ring.latest().field, loaded) == (2, [1, 2, 3])

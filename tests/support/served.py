@@ -1,6 +1,7 @@
 """The robot's commands, against a simulator that serves ptys and sockets."""
 
 import json
+import os
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tests.support.commands import program
+from tests.support.commands import eventually, program
 
 
 class Robot:
@@ -41,6 +42,25 @@ def served_robot(folder, *options, site="marina"):
         finally:
             Robot(folder)("stop")
             simulator.terminate()
+
+
+@contextmanager
+def service(robot, **environment):
+    command = [
+        sys.executable,
+        "-m",
+        "benthic_robot",
+        "--config",
+        robot.folder / "robot.yaml",
+        "serve",
+    ]
+    with subprocess.Popen(command, env=os.environ | environment) as process:
+        try:
+            eventually((robot.folder / "run" / "service.sock").exists)
+            yield process
+        finally:
+            process.terminate()
+    (robot.folder / "run" / "service.sock").unlink()
 
 
 def is_alive(pid):

@@ -3,17 +3,14 @@
 import os
 import signal
 import socket
-import subprocess
-import sys
 import time
-from contextlib import contextmanager
 
 import pytest
 
 from benthic_ground.readers.deployment import read_recording
 from tests.support.commands import eventually
 from tests.support.rigs import texts
-from tests.support.served import is_alive, served_robot
+from tests.support.served import is_alive, served_robot, service
 
 LONG_HOPS = (
     "rail: {span_m: 6.4}\nhop: {shape: trapezoid, duration_s: 20, ramp_s: 0.2, peak_command: 86}"
@@ -45,25 +42,6 @@ def test_a_lost_controller_leaves_no_thrust_and_the_patrol_resumes(
         assert after.thrust_n.max() < 0.25
         eventually(lambda: robot.status()["hops"] > status["hops"] + (status["hops"] == 0))
         assert "controller" in robot("status").ok().splitlines()[-1]
-
-
-@contextmanager
-def service(robot, **environment):
-    command = [
-        sys.executable,
-        "-m",
-        "benthic_robot",
-        "--config",
-        robot.folder / "robot.yaml",
-        "serve",
-    ]
-    with subprocess.Popen(command, env=os.environ | environment) as process:
-        try:
-            eventually((robot.folder / "run" / "service.sock").exists)
-            yield process
-        finally:
-            process.terminate()
-    (robot.folder / "run" / "service.sock").unlink()
 
 
 def test_a_mission_resumes_after_a_power_cut_or_a_shutdown_but_not_after_a_stop(tmp_path):
