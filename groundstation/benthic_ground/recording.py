@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benthic_ground.arrays import Booleans, Floats, Series, within
+from benthic_ground.arrays import Booleans, Floats, Series
 from benthic_shared.mission import Mission
 from benthic_shared.records import Level
 from benthic_shared.wiring import CameraWiring
@@ -120,8 +120,11 @@ class Recording:
     warnings: tuple[str, ...] = ()
 
     def slept(self, start_s: Floats, end_s: Floats) -> Booleans:
-        """Which of these silences are scheduled sleeps."""
-        return within((start_s + end_s) / 2, *np.reshape(self.sleeps_s, (-1, 2)).T)
+        """Which of these silences are mostly scheduled sleep. A watch may break one in several."""
+        edges_s = np.maximum.accumulate(np.ravel(self.sleeps_s or (0.0, 0.0)))
+        total_s = np.cumsum(np.diff(edges_s, prepend=edges_s[0]) * (np.arange(len(edges_s)) % 2))
+        asleep_s = np.interp(end_s, edges_s, total_s) - np.interp(start_s, edges_s, total_s)
+        return np.asarray(asleep_s > (end_s - start_s) / 2)
 
     def image_times_s(self, start_s: float, end_s: float) -> Floats:
         first, after = (bisect(self.images, t, key=attrgetter("time_s")) for t in (start_s, end_s))

@@ -41,6 +41,7 @@ class Fault:
         "killed",
         "hung",
         "power_cut",
+        "surge",
     ] = "jammed"
     target: str = ""
     duration_s: float = bounded(0, 1e9, 30.0)  # for a clock step, its size

@@ -7,12 +7,13 @@ import math
 import os
 from pathlib import Path
 
+from benthic_robot import orders
 from benthic_robot.bus import SIZE_BYTES, Bus
 from benthic_robot.daemons.base import Context, Daemon
 from benthic_robot.daemons.controller import THRUST_SILENCE_S
 from benthic_robot.daemons.table import fitted_daemons
 from benthic_robot.rings import RingReader, RingWriter
-from benthic_robot.saved import Saved
+from benthic_robot.saved import Saved, publish_gains, save_gains
 from benthic_robot.storage import create_run
 from benthic_robot.suspend import suspend_seconds
 from benthic_shared.logformat import SEGMENT_GLOB
@@ -28,6 +29,8 @@ _SLOW_CARD_S = 20.0
 
 
 class LockStep:
+    _context: Context
+
     def __init__(self, rig: Rig, wiring: Wiring, mission: Mission, log_dir: Path) -> None:
         self.rig = rig
         self.board = RigBoard(rig)
@@ -64,9 +67,16 @@ class LockStep:
             self.stepped_s[daemon.name] = self.rig.time_s
         self.rig.advance(end_s)
 
+    def go_to(self, position_m: float, dwell_s: float) -> None:
+        orders.send_goto(self._context, orders.Goto(position_m, dwell_s))
+
+    def swap(self, mission: Mission) -> None:
+        self._context = orders.send_mission(self._context, mission)
+
     def close(self) -> None:
         for daemon in filter(None, self._daemons):
             daemon.close()
+        save_gains(self._context, self._log_dir)
 
     def _boot(self) -> None:
         saved, now_s = self._saved, self.rig.time_s
@@ -82,6 +92,8 @@ class LockStep:
         self.progress = self._patrol.read()[-1]
         self._due_s = [now_s] * (len(self._daemons) + 1)
         self._boot_s = math.inf
+        if problem := publish_gains(self.bus, self._log_dir, saved.mission, now_s):
+            self._log(Level.WARNING, problem)
         if self._context.resumed:
             self._log(Level.WARNING, "mission resumed after a reboot or a crash")
 
@@ -103,7 +115,8 @@ class LockStep:
         elif fault.kind == "slow_card":
             self._due_s[self._names.index("logger")] += min(fault.duration_s, _SLOW_CARD_S)
         elif fault.kind == "power_cut":
-            self._saved = self._saved.updated(self.bus, now_s - self._context.start_s)
+            self._saved = self._saved.updated(self._context, now_s - self._context.start_s)
+            save_gains(self._context, self._log_dir)
             for index in range(len(self._daemons)):
                 self._kill(index, math.inf)
             self._boot_s = now_s + fault.duration_s

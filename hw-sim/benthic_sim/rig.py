@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from importlib.resources import files
 from typing import Any, TextIO
@@ -86,7 +87,10 @@ class Rig:
 
     def inject(self, fault: Fault) -> None:
         """Begin a fault now."""
-        if fault.kind in BOARD_KINDS and fault.kind != "full_card":
+        if fault.kind == "surge":
+            water, times_s = self.world.water, (fault.at_s, fault.at_s + fault.duration_s)
+            self.world.water = replace(water, surges_s=(*water.surges_s, times_s))
+        elif fault.kind in BOARD_KINDS and fault.kind != "full_card":
             self.board_faults.append(fault)
         else:
             duration_s = _PASSING_S if fault.kind == "false_marker" else fault.duration_s

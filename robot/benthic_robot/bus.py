@@ -4,14 +4,18 @@ from enum import IntEnum
 from multiprocessing import resource_tracker, shared_memory
 
 from benthic_robot.rings import Ring
+from benthic_robot.steering.gains import GAINS
 from benthic_shared import records
 from benthic_shared.records import Stream
+from benthic_shared.settings import LIMIT_BYTES
 
 SOURCES = ("supervisor", "imu", "magnetometer", "controller", "adcp", "camera", "logger")
 
 HEALTH = Stream(0, "health", condition="B", text="232s")
 # The logger looks at the card, so that the controller never has to.
 SPACE = Stream(0, "space", free_mb="d")
+ORDER = Stream(0, "order", position_m="d", dwell_s="d", swaps="B")
+MISSION = Stream(0, "mission", pickled=f"{5 * LIMIT_BYTES}s")
 # How far the logger has got in each ring, so that its successor repeats and skips nothing.
 CURSORS = Stream(
     0, "cursors", **{f"ring_{n}": "Q" for n in range(len(records.LOGGED_STREAMS) + len(SOURCES))}
@@ -39,6 +43,9 @@ def _plan() -> list[tuple[str, Stream, int]]:
         *((f"{source} health", HEALTH, 2) for source in SOURCES),
         (SPACE.name, SPACE, 2),
         (CURSORS.name, CURSORS, 2),
+        (GAINS.name, GAINS, 2),
+        (ORDER.name, ORDER, 16),
+        (MISSION.name, MISSION, 1),
     ]
 
 

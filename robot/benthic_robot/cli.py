@@ -5,15 +5,16 @@ import json
 from contextlib import closing
 from pathlib import Path
 
-from benthic_robot import control, status
+from benthic_robot import control, orders, status
 from benthic_robot.board.interface import run_task
 from benthic_robot.board.linux import open_board
 from benthic_robot.jog import jog
 from benthic_robot.service import serve
+from benthic_robot.supervisor import GOTO_REQUEST, SWAP_REQUEST
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import InputError, run_command
-from benthic_shared.mission import Profile
+from benthic_shared.mission import Mission, Profile
 from benthic_shared.pulse import dwell_warning, load_patrol_mission
 from benthic_shared.wiring import Wiring, load_wiring
 
@@ -27,6 +28,7 @@ def _check(wiring: Wiring, arguments: argparse.Namespace) -> int:
     profile = Profile()
     if arguments.mission:
         mission = load_patrol_mission(arguments.mission)
+        orders.check_equipment(mission, wiring, str(arguments.mission))
         profile = mission.profile
         if wiring.adcp and (warning := dwell_warning(mission)):
             print(f"warn  mission       {warning}")
@@ -42,13 +44,33 @@ def _check(wiring: Wiring, arguments: argparse.Namespace) -> int:
     return 1 if failed else 0
 
 
-def _start(wiring: Wiring, arguments: argparse.Namespace) -> int:
-    mission = load_patrol_mission(arguments.mission)
+def _load_mission(path: Path, wiring: Wiring) -> Mission:
+    mission = load_patrol_mission(path)
+    orders.check_equipment(mission, wiring, str(path))
     if wiring.adcp and (warning := dwell_warning(mission)):
         print(f"warning: {warning}")
-    releases = any(rule.action == "release" for rule in vars(mission.failsafes).values())
-    if releases and not wiring.motor.release_s:
-        raise InputError(f"{arguments.mission}: a failsafe fires the release. Set motor.release_s.")
+    return mission
+
+
+def _swap(wiring: Wiring, arguments: argparse.Namespace) -> int:
+    try:
+        mission = _load_mission(arguments.mission, wiring)
+        print(status.render(control.give_order(wiring, SWAP_REQUEST, mission)))
+    except InputError as error:
+        raise InputError(f"{error} Nothing has changed on the robot.") from error
+    print("The new mission has begun.")
+    return 0
+
+
+def _goto(wiring: Wiring, arguments: argparse.Namespace) -> int:
+    goto = orders.Goto(arguments.position_m, arguments.dwell_s)
+    print(status.render(control.give_order(wiring, GOTO_REQUEST, goto)))
+    print(f"It will stay at {goto.position_m:g} m for {goto.dwell_s:g} s, and then carry on.")
+    return 0
+
+
+def _start(wiring: Wiring, arguments: argparse.Namespace) -> int:
+    mission = _load_mission(arguments.mission, wiring)
     print("Starting the devices...", flush=True)
     print(status.render(control.start_mission(wiring, mission)))
     print("The mission goes on without this terminal.")
@@ -102,6 +124,16 @@ def _parser() -> argparse.ArgumentParser:
     sub = commands.add_parser("start", help="start a mission, and return once it runs")
     sub.add_argument("mission", type=Path, metavar="MISSION")
     sub.set_defaults(run=_start)
+
+    sub = commands.add_parser("swap", help="give the running robot another mission")
+    sub.add_argument("mission", type=Path, metavar="MISSION")
+    sub.set_defaults(run=_swap)
+
+    sub = commands.add_parser("goto", help="send the running robot to a place for a while")
+    sub.add_argument("position_m", type=number_in(float, 0, 10_000), help="from the left end")
+    dwell = number_in(float, 0, 86_400)
+    sub.add_argument("--dwell-s", type=dwell, default=300.0, metavar="S", help="how long (300)")
+    sub.set_defaults(run=_goto)
 
     sub = commands.add_parser("status", help="say what the robot is doing")
     sub.add_argument("--json", action="store_true", help="for scripts")

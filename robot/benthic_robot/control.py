@@ -14,7 +14,7 @@ from benthic_robot.daemons.table import fitted_daemons
 from benthic_robot.processes import run_and_exit
 from benthic_robot.storage import create_run
 from benthic_shared import link
-from benthic_shared.errors import BenthicError
+from benthic_shared.errors import BenthicError, InputError
 from benthic_shared.lockfile import try_lock
 from benthic_shared.mission import Mission
 from benthic_shared.wiring import Wiring
@@ -26,6 +26,7 @@ _START_TIMEOUT_S = 60.0
 # Long enough for a retry or two, as when a killed run's daemons still hold the ports.
 _FAULT_PATIENCE_S = 4.0
 _POLL_S = 0.05
+_ACTING_S = 0.4
 
 
 def _maybe_lock(wiring: Wiring) -> BinaryIO | None:
@@ -50,7 +51,6 @@ def _maybe_ask(
     try:
         with link.connect(Path(wiring.run_dir) / name, timeout_s) as peer:
             answer: dict[str, Any] = json.loads(link.ask(peer, request))
-            return answer
     except (FileNotFoundError, ConnectionError):
         return None
     except PermissionError as error:
@@ -58,6 +58,21 @@ def _maybe_ask(
         raise BenthicError(f"this user may not command the robot. {remedy}") from error
     except TimeoutError as error:
         raise BenthicError("the supervisor does not answer. Try again, or cycle power.") from error
+    if "error" in answer:
+        raise (InputError if answer.get("bad_input") else BenthicError)(answer["error"])
+    return answer
+
+
+def _as_json(settings: Any) -> bytes:
+    return json.dumps(asdict(settings), ensure_ascii=False, separators=(",", ":")).encode()
+
+
+def give_order(wiring: Wiring, request: bytes, details: Any) -> dict[str, Any]:
+    """Returns the status, once the controller has had time to act."""
+    if _maybe_ask(wiring, request + b" " + _as_json(details)) is None:
+        raise BenthicError("no mission is running. Use `start`.")
+    time.sleep(_ACTING_S)
+    return read_status(wiring)
 
 
 def read_status(wiring: Wiring) -> dict[str, Any]:
@@ -72,10 +87,7 @@ def read_status(wiring: Wiring) -> dict[str, Any]:
 
 def start_mission(wiring: Wiring, mission: Mission) -> dict[str, Any]:
     """Start by way of the service if there is one. Returns the status once the mission runs."""
-    request = json.dumps(asdict(mission), ensure_ascii=False).encode()
-    answer = _maybe_ask(wiring, request, SERVICE_SOCKET_NAME, 2 * _START_TIMEOUT_S)
-    if answer and "error" in answer:
-        raise BenthicError(answer["error"])
+    answer = _maybe_ask(wiring, _as_json(mission), SERVICE_SOCKET_NAME, 2 * _START_TIMEOUT_S)
     return answer or start_here(wiring, mission)
 
 

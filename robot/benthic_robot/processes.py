@@ -51,7 +51,7 @@ class DaemonProcess:
 
     def __init__(self, entry: Entry, context: Context, after_fork: Callable[[], None]) -> None:
         self.entry = entry
-        self._context = context
+        self.context = context
         self._after_fork = after_fork
         self.pid: int | None = None
         self.restarts = 0
@@ -65,14 +65,12 @@ class DaemonProcess:
 
     def start(self) -> None:
         # Opened before the fork, so that a served clock waits for the child from the outset.
-        board = open_board(self._context.wiring)
+        board = open_board(self.context.wiring)
         supervisor_pid = os.getpid()
         with closing(board.clock):
             self.pid = os.fork()
             if self.pid == 0:
-                run_and_exit(
-                    lambda: self._main(replace(self._context, board=board), supervisor_pid)
-                )
+                run_and_exit(lambda: self._main(replace(self.context, board=board), supervisor_pid))
         self._start_s = self._beat_s = time.monotonic()
 
     def _main(self, context: Context, supervisor_pid: int) -> None:
@@ -98,7 +96,7 @@ class DaemonProcess:
             self._restart_delay_s = min(2 * delay_s, _LONGEST_RESTART_S)
             cause = f"signal {-status}" if status < 0 else f"exit status {status}"
             return f"{self.entry.name} died ({cause}); restarting it"
-        beat = self._context.bus.health(self.entry.name).newest()[0]
+        beat = self.context.bus.health(self.entry.name).newest()[0]
         if beat != self._beat:
             self._beat, self._beat_s = beat, now_s
         elif now_s - self._beat_s > self.entry.hung_after_s:

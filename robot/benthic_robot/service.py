@@ -12,6 +12,7 @@ from pathlib import Path
 
 from benthic_robot import control, saved
 from benthic_robot.processes import StopSignal
+from benthic_robot.supervisor import refusal
 from benthic_shared import link
 from benthic_shared.errors import BenthicError
 from benthic_shared.lockfile import try_lock
@@ -85,5 +86,5 @@ def _answer(server: socket.socket, wiring: Wiring) -> None:
         try:
             answer = control.start_here(wiring, parse_settings(Mission, text, "the mission"))
         except (BenthicError, OSError) as error:
-            answer = {"error": str(error)}
+            answer = refusal(error)
         client.send(json.dumps(answer).encode())

@@ -1,5 +1,6 @@
 """What `status` says: gathered from the rings, and laid out for a small terminal."""
 
+import math
 import os
 import time
 from typing import Any
@@ -58,6 +59,7 @@ def snapshot(context: Context, processes: list[DaemonProcess]) -> dict[str, Any]
         if patrol and patrol.wake_s
         else None,
         "marker": patrol.marker if patrol and patrol.marker >= 0 else None,
+        **_steering(context),
         "traversals": patrol.traversals if patrol else 0,
         "hops": patrol.hops if patrol else 0,
         "battery_v": round(power.battery_v, 1) if power else None,
@@ -66,6 +68,25 @@ def snapshot(context: Context, processes: list[DaemonProcess]) -> dict[str, Any]
         "health": {process.entry.name: _health(context, process, now_s) for process in processes},
         "alarms": _alarms(context),
     }
+
+
+def _steering(context: Context) -> dict[str, Any]:
+    estimate = context.bus.ring(records.ESTIMATE).latest()
+    values = {
+        key: round(value, 3) if math.isfinite(value := getattr(estimate, key, math.nan)) else None
+        for key in ("position_m", "position_sd_m", "velocity_m_s", "force_n", "target_m")
+    }
+    bits = estimate.rules if estimate else 0
+    rules = [rule.label for n, rule in enumerate(context.mission.rules) if bits >> n & 1]
+    return {**values, "mission": context.mission.name, "rules": rules}
+
+
+def _place_line(status: dict[str, Any]) -> str:
+    if status["position_m"] is None:
+        return "place    not known until it rests at an end"
+    going = "" if status["target_m"] is None else f", going to {status['target_m']:.2f} m"
+    band_m = 1.96 * status["position_sd_m"]
+    return f"place    {status['position_m']:z.2f} m +/- {band_m:.2f} (95 %){going}"
 
 
 def _health(context: Context, process: DaemonProcess, now_s: float) -> str:
@@ -117,6 +138,8 @@ def _running_lines(status: dict[str, Any], state: str) -> list[str]:
     marker += f", wakes at {status['wake']}" if status["wake"] else ""
     lines = [
         f"{verdict:8} {state}, {_DOING[status['phase']].format(status['direction'])}{marker}",
+        _place_line(status),
+        *(f"rule     {label}" for label in status["rules"]),
         f"done     {status['traversals']} traversals, {status['hops']} hops"
         f" in {hours} h {minutes:02d} min",
         f"battery  {battery} V   card {status['free_mb']} MB free   field {status['field']}",

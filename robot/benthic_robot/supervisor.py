@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from benthic_robot import saved, status
+from benthic_robot import orders, saved, status
 from benthic_robot.board.linux import open_board
 from benthic_robot.bus import shared_bus
 from benthic_robot.daemons.base import Context
@@ -20,14 +20,19 @@ from benthic_robot.processes import DaemonProcess, StopSignal
 from benthic_robot.rings import RingReader, RingWriter
 from benthic_robot.suspend import Suspender
 from benthic_shared import link
+from benthic_shared.errors import BenthicError, InputError
 from benthic_shared.files import write_atomically
+from benthic_shared.mission import Mission
 from benthic_shared.records import PATROL, THRUSTER, Level, Place
+from benthic_shared.settings import parse_settings
 from benthic_shared.wiring import Wiring
 
 SOCKET_NAME = "control.sock"
 LAST_STATUS_NAME = "last-status.json"
 STATUS_REQUEST = b"status"
 STOP_REQUEST = b"stop"
+GOTO_REQUEST = b"goto"  # then an `orders.Goto`, as JSON
+SWAP_REQUEST = b"swap"  # then the mission, as JSON
 
 _PERIOD_S = 0.5
 _THRUSTING_PERIOD_S = 0.1
@@ -48,6 +53,8 @@ class Supervisor:
         self._progress: Any = None
         self._cut_thrust: Any = None
         self._events = RingWriter(self._context.bus.events("supervisor"))
+        if problem := saved.publish_gains(bus, Path(wiring.log_dir), kept.mission, now_s):
+            self._log(Level.WARNING, problem)
         self._patrol = RingReader(self._context.bus.ring(PATROL))
         self._server = link.listen(self._run_dir / SOCKET_NAME)
         self._processes = [
@@ -75,6 +82,7 @@ class Supervisor:
             last = self._status()
         finally:
             self._stop_daemons()
+            saved.save_gains(self._context, Path(self._context.wiring.log_dir))
             (self._run_dir / SOCKET_NAME).unlink(missing_ok=True)
         kept = {key: last[key] for key in ("run", "traversals", "hops", "alarms")}
         self._remember(status.idle(self._context.wiring, state, reason) | kept)
@@ -114,7 +122,10 @@ class Supervisor:
     def _follow_progress(self) -> None:
         kept, progress, now_s = self._kept, self._progress, self._context.board.clock.now_s()
         elapsed_s = now_s - self._context.start_s
-        changed = (progress.traversals, progress.place == Place.PARKED) != (
+        changed = progress.time_s >= self._context.start_s and (
+            progress.traversals,
+            progress.place == Place.PARKED,
+        ) != (
             kept.traversals,
             kept.parked,
         )
@@ -124,7 +135,8 @@ class Supervisor:
             self._log(Level.WARNING, problem)
 
     def _keep(self, elapsed_s: float) -> None:
-        self._kept = self._kept.updated(self._context.bus, elapsed_s)
+        self._kept = self._kept.updated(self._context, elapsed_s)
+        saved.save_gains(self._context, Path(self._context.wiring.log_dir))
         # On a full card the state saved before stays, whole.
         with suppress(OSError):
             saved.save(self._context.wiring.log_dir, self._kept)
@@ -135,9 +147,25 @@ class Supervisor:
         # A client that has gone, or says nothing, must not disturb the mission.
         with suppress(OSError), self._server.accept()[0] as client:
             client.settimeout(1.0)
-            request = client.recv(64)
-            client.send(json.dumps(self._status()).encode())
+            request, _, details = client.recv(link.MAX_PACKET_BYTES).partition(b" ")
+            try:
+                self._obey(request, details.decode(errors="replace"))
+                answer = self._status()
+            except BenthicError as error:
+                answer = refusal(error)
+            client.send(json.dumps(answer).encode())
         return request == STOP_REQUEST
+
+    def _obey(self, request: bytes, details: str) -> None:
+        if request == GOTO_REQUEST:
+            orders.send_goto(self._context, parse_settings(orders.Goto, details, "goto"))
+        elif request == SWAP_REQUEST:
+            saved.save_gains(self._context, Path(self._context.wiring.log_dir))
+            mission = parse_settings(Mission, details, "the mission")
+            self._context = orders.send_mission(self._context, mission)
+            for process in self._processes:
+                process.context = self._context
+            self._keep(_PERIOD_S)
 
     def _status(self) -> dict[str, Any]:
         return status.snapshot(self._context, self._processes)
@@ -163,6 +191,10 @@ class Supervisor:
     def _remember(self, last: dict[str, Any]) -> None:
         with suppress(OSError):
             write_atomically(self._run_dir / LAST_STATUS_NAME, json.dumps(last))
+
+
+def refusal(error: BenthicError | OSError) -> dict[str, Any]:
+    return {"error": str(error), "bad_input": isinstance(error, InputError)}
 
 
 def detach(error_log: Path, keep: int) -> None:

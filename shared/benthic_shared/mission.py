@@ -1,15 +1,20 @@
 """The mission file: the rail, the vehicle, and how to patrol. See docs/settings.md."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
 from benthic_shared.errors import InputError
+from benthic_shared.sampling import Adaptation, Sampling, Schedule
 from benthic_shared.settings import ConflictError, bounded, load_settings
 
 FULL_COMMAND = 127
 _MARKER_TOLERANCE_M = 0.001
+_MOST_STATIONS = 2000
+_MOST_RULES = 16
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,10 @@ class Rail:
         if (self.latitude_deg is None) != (self.longitude_deg is None):
             raise ConflictError("latitude_deg", "give both latitude_deg and longitude_deg.")
         object.__setattr__(self, "markers_m", markers_m)
+
+    @property
+    def longest_gap_m(self) -> float:
+        return max((right - left for left, right in pairwise(self.markers_m)), default=self.span_m)
 
     @property
     def has_end_markers(self) -> bool:
@@ -81,20 +90,6 @@ class Hop:
     def __post_init__(self) -> None:
         if self.shape == "trapezoid" and 2 * self.ramp_s > self.duration_s:
             raise ConflictError("ramp_s", "two ramps must fit in duration_s. Shorten the ramp.")
-
-
-@dataclass(frozen=True)
-class Sampling:
-    dwell_s: float = bounded(0, 86_400, 25.0)
-    end_dwell_s: float | None = bounded(0, 86_400, None)
-    traversals: int | None = bounded(1, 1_000_000, None)
-
-
-@dataclass(frozen=True)
-class Schedule:
-    start_delay_s: float = bounded(0, 1e8, 0.0)
-    interval_s: float = bounded(0, 1e7, 0.0)  # from the start of one traversal to the next's
-    duration_h: float | None = bounded(0.001, 1e5, None)
 
 
 @dataclass(frozen=True)
@@ -152,6 +147,21 @@ class Batteries:
     thruster_full_a: float = bounded(0.01, 500, 5.0)
     brake_a: float = bounded(0, 10, 0.0)
     voltage_v: float = bounded(1, 60, 12.0)
+    empty_v: float | None = bounded(1, 70, None)
+    full_v: float | None = bounded(1, 70, None)
+
+    def __post_init__(self) -> None:
+        if self._ends_v[0] >= self._ends_v[1]:
+            raise ConflictError("full_v", "it must be above empty_v. Give both.")
+
+    @property
+    def _ends_v(self) -> tuple[float, float]:
+        """Unless they are given, a lead-acid battery's at rest."""
+        return self.empty_v or 0.95 * self.voltage_v, self.full_v or 1.065 * self.voltage_v
+
+    def percent(self, resting_v: float) -> float:
+        empty_v, full_v = self._ends_v
+        return min(100.0, max(0.0, 100 * (resting_v - empty_v) / (full_v - empty_v)))
 
 
 @dataclass(frozen=True)
@@ -191,6 +201,51 @@ class Mission:
     profile: Profile = Profile()
     batteries: Batteries = Batteries()
     metadata: Metadata = Metadata()
+    rules: tuple[Adaptation, ...] = ()
+
+    def __post_init__(self) -> None:
+        sampling, span_m = self.sampling, self.rail.span_m
+        if not all(0 <= at_m <= span_m for at_m in sampling.stations_m):
+            raise ConflictError("sampling", f"stations_m must lie from 0 to span_m ({span_m:g}).")
+        spacings_m = [
+            ("sampling", sampling.spacing_m),
+            *(("rules", r.spacing_m) for r in self.rules),
+        ]
+        for key, spacing_m in spacings_m:
+            if spacing_m and span_m / spacing_m > _MOST_STATIONS:
+                raise ConflictError(
+                    key, f"spacing_m gives over {_MOST_STATIONS} stations. Widen it."
+                )
+        if len(self.rules) > _MOST_RULES:
+            raise ConflictError("rules", f"there may be {_MOST_RULES} at most. Remove some.")
+        if sampling.density and len(sampling.density) != (count := len(self.stations_m)):
+            raise ConflictError("sampling", f"give one density for each of the {count} stations.")
+
+    @property
+    def stations_m(self) -> tuple[float, ...]:
+        """With a spacing: its multiples and both ends, less one that would crowd the right end."""
+        spacing_m, span_m = self.sampling.spacing_m, self.rail.span_m
+        if not spacing_m:
+            return self.sampling.stations_m
+        count = max(1, math.ceil(span_m / spacing_m - 0.3))
+        return (*(round(n * spacing_m, 6) for n in range(count)), span_m)
+
+    @property
+    def steers(self) -> bool:
+        """At any time."""
+        return self.sampling.steered or any(rule.spacing_m for rule in self.rules)
+
+    def under(self, rules: Sequence[Adaptation]) -> "Mission":
+        """As these rules change it. Where they disagree, the first wins."""
+        sampling, schedule = self.sampling, self.schedule
+        for rule in reversed(rules):
+            if rule.interval_s is not None:
+                schedule = replace(schedule, interval_s=rule.interval_s)
+            if rule.spacing_m:
+                sampling = replace(sampling, stations_m=(), spacing_m=rule.spacing_m, density=())
+            if rule.dwell_s is not None:
+                sampling = replace(sampling, dwell_s=rule.dwell_s)
+        return replace(self, sampling=sampling, schedule=schedule)
 
 
 @dataclass(frozen=True)

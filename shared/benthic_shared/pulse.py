@@ -1,10 +1,11 @@
 """The thrust pulse of a hop, and what a mission needs before a robot can run it."""
 
 from bisect import bisect_left
+from functools import partial
 from pathlib import Path
 
 from benthic_shared.errors import InputError
-from benthic_shared.mission import Hop, Mission, Vehicle, load_mission
+from benthic_shared.mission import FULL_COMMAND, Hop, Mission, Vehicle, load_mission
 
 
 def pulse_command(hop: Hop, elapsed_s: float) -> int:
@@ -22,6 +23,12 @@ def nominal_thrust_n(vehicle: Vehicle, command: int) -> float:
     return low_n + share * (high_n - low_n) if command else 0.0
 
 
+def command_for(vehicle: Vehicle, thrust_n: float) -> int:
+    """The least command that gives this nominal thrust, or the nearest that there is."""
+    commands = range(-FULL_COMMAND, FULL_COMMAND)
+    return bisect_left(commands, thrust_n, key=partial(nominal_thrust_n, vehicle)) - FULL_COMMAND
+
+
 def load_patrol_mission(path: Path) -> Mission:
     mission = load_mission(path)
     if not mission.rail.has_end_markers:
@@ -37,7 +44,8 @@ def load_patrol_mission(path: Path) -> Mission:
 def dwell_warning(mission: Mission) -> str | None:
     """The ADCP runs freely, so only twice its averaging time is sure to hold a whole sample."""
     needed_s = 2 * mission.profile.average_s + 2
-    if mission.sampling.dwell_s >= needed_s:
+    dwells_s = [mission.sampling.dwell_s, *(rule.dwell_s for rule in mission.rules)]
+    if all(dwell_s is None or dwell_s >= needed_s for dwell_s in dwells_s):
         return None
     return f"the dwell is too short for the ADCP: under {needed_s} s, some stops get no sample"
 

@@ -83,6 +83,19 @@ ADCP = Stream(7, "adcp", line=f"{ADCP_LINE_BYTES}s")
 IMAGE = Stream(8, "image", number="I")
 CLOCK = Stream(9, "clock", utc_offset_s="d")
 EVENT = Stream(10, "event", level="B", source="15s", text="232s")
+# The robot's own belief; NaN where it has none. `rules` has a bit for each rule in force.
+ESTIMATE = Stream(
+    11,
+    "estimate",
+    position_m="f",
+    position_sd_m="f",
+    velocity_m_s="f",
+    force_n="f",
+    target_m="f",
+    rules="H",
+)
+# The source of the events that say why the robot changed its plan.
+DECISION = "decision"
 
 LOGGED_STREAMS = (
     IMU,
@@ -95,6 +108,7 @@ LOGGED_STREAMS = (
     IMAGE,
     CLOCK,
     EVENT,
+    ESTIMATE,
 )
 # Their latest record holds until the next, so each segment starts with a copy of it.
 HELD_STREAMS = (IMU_SCALE, THRUSTER, CLOCK)

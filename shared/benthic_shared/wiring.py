@@ -31,6 +31,14 @@ class ImuWiring:
             raise ConflictError("up_axis", "must be a different axis from right_axis.")
 
 
+def body_axes(wiring: ImuWiring) -> tuple[Vector, Vector, Vector]:
+    """What to weigh the IMU's readings by, for acceleration right and up, and for pitch rate."""
+    (rx, ry, rz), (ux, uy, uz) = axis_vector(wiring.right_axis), axis_vector(wiring.up_axis)
+    s = -1 if wiring.invert_accel else 1
+    pitch = uy * rz - uz * ry, uz * rx - ux * rz, ux * ry - uy * rx
+    return (s * rx, s * ry, s * rz), (s * ux, s * uy, s * uz), pitch
+
+
 @dataclass(frozen=True)
 class MagnetometerWiring:
     device: str

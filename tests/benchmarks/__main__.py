@@ -4,11 +4,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import accuracy, chain, footprint, science, speed
+from tests.benchmarks import accuracy, adaptive, chain, footprint, science, speed, steering
 
 PARTS = {
     "accuracy": accuracy.run,
     "science": science.run,
+    "steering": steering.run,
+    "adaptive": adaptive.run,
     "chain": chain.run,
     "footprint": footprint.run,
     "speed": speed.run,

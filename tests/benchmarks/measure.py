@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 # A forked child inherits its parent's peak memory, so a small process stands between.
@@ -35,6 +37,16 @@ def best_seconds(work, repeats=3):
         work()
         times_s.append(time.perf_counter() - start_s)
     return min(times_s)
+
+
+def each_seed(work, seeds, *arguments):
+    """`work(*arguments, seed)` for each seed, on every core."""
+    with ProcessPoolExecutor() as pool:
+        results = []
+        for result in pool.map(partial(work, *arguments), seeds):
+            results.append(result)
+            print(f"\r{work.__name__}: {len(results)} of {len(seeds)} ", end="", file=sys.stderr)
+    return results
 
 
 def print_table(title, header, rows):

@@ -8,8 +8,8 @@ from random import Random
 
 from benthic_ground.readers.logs import find_segments
 from benthic_ground.readers.segment import maybe_read_header, read_segment
-from benthic_shared.mission import Schedule
 from benthic_shared.records import Place
+from benthic_shared.sampling import Schedule
 from benthic_sim.faults import draw_fault
 from tests.support.rigs import Bench
 
@@ -78,9 +78,13 @@ def _logged_parking(log_dir):
     return None
 
 
-def soak(folder, hours, faults_per_hour, seed=1, report=lambda hour: None):
+def soak(folder, hours, faults_per_hour, seed=1, report=lambda hour: None, steered=False):
     """A parked robot is recovered within the hour, and sent off on a new mission."""
-    bench, random, outcome = Bench(seed=seed), Random(seed), Outcome()
+    bench, random, outcome = (
+        Bench(seed=seed, spacing_m=1.07 if steered else None),
+        Random(seed),
+        Outcome(),
+    )
     bench.rig._truth = _Nowhere()
     bench.mission = replace(bench.mission, schedule=Schedule(interval_s=3600))
     bench.wiring = replace(bench.wiring, suspend_command=("rtcwake",))

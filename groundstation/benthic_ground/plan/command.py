@@ -26,9 +26,20 @@ def plan_mission(
     return predict(mission, equipment, hours)
 
 
+def _rule_line(rule: dict[str, Any]) -> str:
+    if not rule["cycle_s"]:
+        return f"Rule       '{rule['name']}': the robot would not get across"
+    lasts_h = min(battery["endurance_h"] for battery in rule["batteries"].values())
+    cycle = f"a cycle of {rule['cycle_s'] / 60:.1f} min"
+    return (
+        f"Rule       '{rule['name']}': {cycle}; always in force, a battery would last {lasts_h:g} h"
+    )
+
+
 def render_plan(plan: dict[str, Any]) -> list[str]:
     pulse = ", ".join(f"{key}: {value:g}" for key, value in plan["hop"].items())
-    lines = [f"Hop        {plan['hop_length_m']:.2f} m in still water on the level ({pulse})"]
+    label = "Blind hop" if plan["steered"] else "Hop"
+    lines = [f"{label:10} {plan['hop_length_m']:.2f} m in still water on the level ({pulse})"]
     if plan["cycle_s"]:
         lines += [
             f"Stations   {plan['station_count']}",
@@ -39,13 +50,15 @@ def render_plan(plan: dict[str, Any]) -> list[str]:
                 f" at {1000 * battery['current_a']:.0f} mA"
                 for name, battery in plan["batteries"].items()
             ),
+            *map(_rule_line, plan["rules"]),
             "",
             "Position   Revisited after",
-            "       m   by the right end   by the left end",
+            "       m   by the right end   by the left end   on average",
         ]
         stride = 1 + len(plan["stations"]) // _MOST_STATIONS_SHOWN
         lines += [
-            "{position_m:8.2f} {by_right_end_s:16.0f} s {by_left_end_s:15.0f} s".format(**station)
+            "{position_m:8.2f} {by_right_end_s:16.0f} s {by_left_end_s:15.0f} s"
+            " {mean_revisit_s:10.0f} s".format(**station)
             for station in plan["stations"][::stride]
         ]
     return lines + [f"warning: {warning}" for warning in plan["warnings"]]

@@ -4,12 +4,14 @@ import math
 from bisect import bisect
 from dataclasses import dataclass, replace
 
-from benthic_shared.mission import FULL_COMMAND, Mission
+from benthic_shared.mission import FULL_COMMAND, Mission, Rail
 from benthic_shared.pulse import nominal_thrust_n, pulse_command
+from benthic_shared.route import MARKER_REACH_M
+from benthic_shared.sampling import Sampling
 
+# A tide's along-rail current, as shares of its peak, at evenly spaced times.
+TIDE = (-0.92, -0.38, 0.38, 0.92)
 _STEP_S = 0.04
-# The controller cuts thrust about this far before a marker's centre.
-MARKER_REACH_M = 0.05
 _MOST_HOPS = 2000
 _LONGEST_DRIFT_S = 120.0
 
@@ -21,6 +23,19 @@ class Hop:
     moving_s: float
     charge_a_s: float
     arrived: bool
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """There and back, on average."""
+
+    cycle_s: float
+    active_s: float  # without the waits for the schedule
+    moving_s: float
+    charge_a_s: float
+    hops: float
+    sleeps: int
+    stations: list[dict[str, float]]
 
 
 def friction_n(mission: Mission) -> float:
@@ -85,10 +100,16 @@ def simulate_traversal(
     return hops
 
 
+def on_rail(mission: Mission, rail: Rail) -> Mission:
+    """For blind hops on another rail, which the stations might not fit."""
+    sampling = Sampling(mission.sampling.dwell_s, mission.sampling.end_dwell_s)
+    return replace(mission, rail=rail, sampling=sampling, rules=())
+
+
 def level_hop_m(mission: Mission) -> float:
     """A hop's length on a level rail in still water: the mean of the two directions."""
     rail = replace(mission.rail, span_m=1e4, markers_m=(), tilt_deg=0.0, sag_deg=0.0)
-    level = replace(mission, rail=rail)
+    level = on_rail(mission, rail)
     return sum(way * (simulate_hop(level, 5e3, way, 0, True).end_m - 5e3) for way in (1, -1)) / 2
 
 

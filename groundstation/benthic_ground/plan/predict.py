@@ -6,7 +6,8 @@ from itertools import accumulate, pairwise
 from statistics import mean
 from typing import Any
 
-from benthic_ground.plan.hops import Hop, level_hop_m, simulate_traversal
+from benthic_ground.plan.hops import TIDE, Cycle, Hop, level_hop_m, on_rail, simulate_traversal
+from benthic_ground.plan.steered import speed_warnings, steered_cycle
 from benthic_shared import records
 from benthic_shared.mission import Mission
 from benthic_shared.pulse import dwell_warning, waking_s
@@ -16,8 +17,7 @@ FORMAT_VERSION = 1
 _BLOCK_BYTES = 13
 _JPEG_BYTES_PER_PIXEL = 0.15
 _OPEN_ENDED_H = 7 * 24.0
-# A tide's along-rail current, as shares of its peak, at evenly spaced times.
-_TIDE = (-0.92, -0.38, 0.38, 0.92)
+_ADCP_START_S = 6.0
 # A hop's length varies by a few percent, so whole numbers of hops are averaged over that.
 _SPANS = (0.96, 1.0, 1.04)
 
@@ -49,44 +49,68 @@ def predict(mission: Mission, equipment: Equipment, hours: float | None) -> dict
         **dict.fromkeys(("station_count", "cycle_s", "storage_mb_per_day", "batteries")),
         "stations": [],
     }
+    steered = mission.sampling.steered
     warnings = _thrust_warnings(mission, equipment)
     if equipment.adcp and (warning := dwell_warning(mission)):
         warnings.append(warning)
-    tide_m_s = {share * mission.rail.current_m_s for share in _TIDE}
+    if cycle := _maybe_cycle(mission, equipment):
+        plan |= {"station_count": len(cycle.stations), "stations": cycle.stations}
+        plan |= _costs(mission, equipment, cycle)
+        warnings += _battery_warnings(mission, plan, hours)
+    if steered:
+        warnings += speed_warnings(mission)
+    plan["steered"], plan["rules"] = steered, []
+    for rule in mission.rules:
+        ruled = mission.under([rule])
+        cycle = _maybe_cycle(ruled, equipment)
+        costs = _costs(ruled, equipment, cycle) if cycle else {"cycle_s": None}
+        plan["rules"].append({"name": rule.label, **costs})
+    return plan | {"warnings": warnings}
+
+
+def _maybe_cycle(mission: Mission, equipment: Equipment) -> Cycle | None:
+    if mission.sampling.steered:
+        return steered_cycle(mission, equipment.brake)
+    tide_m_s = {share * mission.rail.current_m_s for share in TIDE}
     cycles = [
         _cycle(_stretched(mission, share), current_m_s, equipment)
         for current_m_s in tide_m_s
         for share in _SPANS
     ]
     right, left = _cycle(mission, 0.0, equipment)
-    if all(hops[-1].arrived for cycle in (*cycles, [right, left]) for hops in cycle):
-        every = [there + back for there, back in cycles]
-        cycle_s = mean(sum(hop.duration_s for hop in hops) for hops in every)
-        moving_s = mean(sum(hop.moving_s for hop in hops) for hops in every)
-        hops_per_s = mean(map(len, every)) / cycle_s
-        thruster_a = mean(sum(hop.charge_a_s for hop in hops) for hops in every) / cycle_s
-        active_s, cycle_s = cycle_s, max(cycle_s, 2 * mission.schedule.interval_s)
-        awake_share = min(1.0, (active_s + 2 * waking_s(mission)) / cycle_s)
-        thruster_a, hops_per_s = (rate * active_s / cycle_s for rate in (thruster_a, hops_per_s))
-        thruster_a += mission.batteries.brake_a * (1 - moving_s / cycle_s) * equipment.brake
-        stations = _stations(right, left, active_s, cycle_s)
-        plan |= {
-            "station_count": len(stations),
-            "stations": stations,
-            "cycle_s": round(cycle_s, 1),
-            "storage_mb_per_day": round(
-                _storage_mb(mission, equipment, hops_per_s, awake_share), 1
-            ),
-            "batteries": _batteries(mission, thruster_a, cycle_s, awake_share),
-        }
-        warnings += _battery_warnings(mission, plan, hours)
-    return plan | {"warnings": warnings}
+    if not all(hops[-1].arrived for cycle in (*cycles, [right, left]) for hops in cycle):
+        return None
+    every = [there + back for there, back in cycles]
+    active_s, moving_s, charge_a_s = (
+        mean(sum(getattr(hop, name) for hop in hops) for hops in every)
+        for name in ("duration_s", "moving_s", "charge_a_s")
+    )
+    cycle_s = max(active_s, 2 * mission.schedule.interval_s)
+    stations = _stations(right, left, active_s, cycle_s)
+    return Cycle(cycle_s, active_s, moving_s, charge_a_s, mean(map(len, every)), 2, stations)
+
+
+def _costs(mission: Mission, equipment: Equipment, cycle: Cycle) -> dict[str, Any]:
+    cycle_s = cycle.cycle_s
+    awake_s = cycle.active_s + cycle.sleeps * waking_s(mission)
+    if any(rule.needs_adcp for rule in mission.rules):
+        watch_s, look_s = mission.schedule.watch_s, _ADCP_START_S + mission.profile.average_s
+        awake_s += look_s * max(0.0, (cycle_s - awake_s) / (watch_s + look_s) - cycle.sleeps / 2)
+    awake_share = min(1.0, awake_s / cycle_s)
+    thruster_a = cycle.charge_a_s / cycle_s
+    thruster_a += mission.batteries.brake_a * (1 - cycle.moving_s / cycle_s) * equipment.brake
+    storage_mb = _storage_mb(mission, equipment, cycle.hops / cycle_s, awake_share)
+    return {
+        "cycle_s": round(cycle_s, 1),
+        "storage_mb_per_day": round(storage_mb, 1),
+        "batteries": _batteries(mission, thruster_a, cycle_s, awake_share),
+    }
 
 
 def _stretched(mission: Mission, share: float) -> Mission:
     rail = mission.rail
     markers_m = tuple(share * marker_m for marker_m in rail.markers_m)
-    return replace(mission, rail=replace(rail, span_m=share * rail.span_m, markers_m=markers_m))
+    return on_rail(mission, replace(rail, span_m=share * rail.span_m, markers_m=markers_m))
 
 
 def _cycle(mission: Mission, current_m_s: float, equipment: Equipment) -> list[list[Hop]]:
@@ -112,6 +136,8 @@ def _stations(
         by_right_s = scale * (again_s - time_s) + (cycle_s - active_s) / 2
         revisits_s = {"by_right_end_s": by_right_s, "by_left_end_s": max(0.0, cycle_s - by_right_s)}
         rounded_s = {name: round(value, 1) for name, value in revisits_s.items()}
+        between_ends = 0 < position_m < right[-1].end_m
+        rounded_s["mean_revisit_s"] = round(cycle_s / (1 + between_ends), 1)
         stations.append({"position_m": round(position_m, 3), **rounded_s})
     return stations
 
@@ -126,6 +152,7 @@ def _storage_mb(
         records.POWER: 0.5,
         records.THRUSTER: hops_per_s / awake_share * min(2 * hop.peak_command, 20 * hop.duration_s),
         records.PATROL: 3 * hops_per_s / awake_share,
+        records.ESTIMATE: 0.1 + 12 * hops_per_s / awake_share,
         records.ADCP: equipment.adcp * (profile.cells + 1) / profile.average_s,
     }
     log_bytes = sum(n * s.layout.size + min(n, 1) * _BLOCK_BYTES for s, n in per_s.items())

@@ -61,7 +61,8 @@ def read_logs(
     runs, warnings = [], []
     for folder, group in groupby(segments, key=lambda path: path.parent):
         paths = list(group)
-        if header := next(filter(None, map(maybe_read_header, paths)), None):
+        # The last, since the operator may have swapped the mission.
+        if header := next(filter(None, map(maybe_read_header, reversed(paths))), None):
             runs.append(_Run(folder, paths, replace(header, wiring=wiring or header.wiring)))
         else:
             warnings.append(f"{folder.name}: no readable header, so the run was left out.")

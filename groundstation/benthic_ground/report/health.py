@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from benthic_ground.arrays import Floats
 from benthic_ground.rail.sessions import gaps_in
-from benthic_ground.recording import Power, Recording
+from benthic_ground.recording import Event, Power, Recording
 from benthic_ground.report.figures import BLUE, envelope, stacked_axes, time_unit
 from benthic_ground.writers import iso_times
-from benthic_shared.records import Level
+from benthic_shared.records import DECISION, Level
 
 _MOST_ROWS = 200
 _MOST_POINTS = 1000
@@ -54,10 +54,17 @@ def stream_rows(recording: Recording) -> list[tuple[str, int, int, str]]:
     return rows
 
 
-def alarm_rows(recording: Recording) -> tuple[list[tuple[str, str, str]], int]:
-    """The time, source and text of the last alarms, and how many came before them."""
-    alarms = [event for event in recording.events if event.level > Level.INFO]
-    shown = alarms[-_MOST_ROWS:]
+def _last_rows(recording: Recording, events: list[Event]) -> tuple[list[tuple[str, str, str]], int]:
+    """The time, source and text of the last events, and how many came before them."""
+    shown = events[-_MOST_ROWS:]
     times = time_texts(recording, np.array([event.time_s for event in shown]))
     rows = [(time, event.source, event.text) for time, event in zip(times, shown, strict=True)]
-    return rows, len(alarms) - len(shown)
+    return rows, len(events) - len(shown)
+
+
+def alarm_rows(recording: Recording) -> tuple[list[tuple[str, str, str]], int]:
+    return _last_rows(recording, [e for e in recording.events if e.level > Level.INFO])
+
+
+def decision_rows(recording: Recording) -> tuple[list[tuple[str, str, str]], int]:
+    return _last_rows(recording, [e for e in recording.events if e.source == DECISION])

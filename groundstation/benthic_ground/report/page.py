@@ -35,6 +35,7 @@ def render_report(results: Results, summary: dict[str, Any], panoramas: dict[int
     if recording.power:
         figures["battery"] = embed(health.plot_battery(recording.power, summary["start_s"]))
     alarms, earlier_alarms = health.alarm_rows(recording)
+    decisions, earlier_decisions = health.decision_rows(recording)
     return environment.get_template("rail.html").render(
         summary=summary,
         verdict=verdict(summary),
@@ -42,6 +43,8 @@ def render_report(results: Results, summary: dict[str, Any], panoramas: dict[int
         figures=figures,
         passes_method=passes_method,
         streams=health.stream_rows(recording),
+        decisions=decisions,
+        earlier_decisions=earlier_decisions,
         alarms=alarms,
         earlier_alarms=earlier_alarms,
     )

@@ -73,8 +73,8 @@ class Daemon(ABC):
     def close(self) -> None:
         self._task.close()
 
-    def log_event(self, level: Level, text: str) -> None:
-        self._events.write(self.clock.now_s(), level, self.name.encode(), text.encode())
+    def log_event(self, level: Level, text: str, source: str = "") -> None:
+        self._events.write(self.clock.now_s(), level, (source or self.name).encode(), text.encode())
 
     def report_ok(self) -> None:
         if self._condition is not Condition.OK:

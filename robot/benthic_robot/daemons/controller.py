@@ -4,25 +4,23 @@ import math
 from contextlib import closing
 
 from benthic_robot.board.interface import Task
-from benthic_robot.bus import SPACE, Condition
+from benthic_robot.bus import Condition
 from benthic_robot.daemons.base import Context, Daemon
+from benthic_robot.daemons.guidance import Guidance
+from benthic_robot.daemons.senses import Senses
 from benthic_robot.drivers.models import open_motor
 from benthic_robot.drivers.motor import Motor, Telemetry
 from benthic_robot.mission.failsafes import Alarm, Monitor
-from benthic_robot.mission.lean import Lean
-from benthic_robot.mission.patrol import Patrol, Progress
-from benthic_robot.rings import RingReader, RingWriter
-from benthic_shared.records import IMU, MAGNETOMETER, PATROL, POWER, THRUSTER, Level, Phase
+from benthic_robot.mission.patrol import Progress
+from benthic_robot.rings import RingWriter
+from benthic_shared.records import DECISION, PATROL, POWER, THRUSTER, Level, Phase
 
 _MOVING_PERIOD_S = 0.05
 _RESTING_PERIOD_S = 0.25
 _POWER_PERIOD_S = 2.0
 _SLEEPING_POWER_PERIOD_S = 60.0
-_SENSORS_WAKE_S = 5.0
 # After a restart the robot may still be moving, and a crash loop must not become steady thrust.
 _RESTART_REST_S = 3.0
-# A stall shows only under a fair part of the pulse.
-_STALL_SHARE = 0.4
 # A held thrust is logged again this often, so a gap in the log shows that the watchdog cut it.
 _THRUST_REFRESH_S = 0.25
 # With thrust on and none logged for this long, the supervisor takes the controller for hung.
@@ -37,19 +35,14 @@ class ControllerDaemon(Daemon):
         bus = context.bus
         # After a restart the place must be found again, but the counts and a parking go on.
         before = bus.ring(PATROL).latest()
-        threshold_counts = context.wiring.magnetometer.marker_threshold_counts
-        self._patrol = Patrol(context.mission, threshold_counts, context.start_s, before)
+        self._guidance = Guidance(context, before)
+        self._patrol = self._guidance.pilot
         self._monitor = Monitor(context.mission.failsafes)
-        self._lean = Lean(context.wiring.imu)
+        self._senses = Senses(context)
         self._launched = bool(before and (before.hops or before.wake_s)) or self._patrol.ended
-        self._fields, self._motions, self._spaces = (
-            RingReader(ring, max(0, ring.newest()[0] - 1))
-            for ring in (bus.ring(MAGNETOMETER), bus.ring(IMU), bus.ring(SPACE))
-        )
-        self._field_s = self._motion_s = self._release_until_s = -math.inf
+        self._release_until_s = -math.inf
         restarted = bus.ring(THRUSTER).latest() is not None
         self._rest_until_s = self.clock.now_s() + _RESTART_REST_S * restarted
-        self._free_mb = math.inf
         self._command = 0
         self._thruster = RingWriter(bus.ring(THRUSTER))
         self._power = RingWriter(bus.ring(POWER))
@@ -73,7 +66,11 @@ class ControllerDaemon(Daemon):
 
     def _tick(self, motor: Motor) -> None:
         now_s, patrol = self.clock.now_s(), self._patrol
-        self._sense(now_s)
+        self._senses.update(now_s, patrol)
+        if swapped := self._guidance.take_orders(now_s):
+            self.context, self._logged_progress = swapped, None
+            self._monitor.follow(swapped.mission.failsafes)
+        self._guidance.follow_rules(now_s, self._senses, motor.telemetry.battery_v)
         self._launched = self._launched or self._others_ready()
         if self._launched:
             for alarm in self._monitor.update(now_s, self._measures(now_s, motor.telemetry)):
@@ -88,7 +85,7 @@ class ControllerDaemon(Daemon):
             patrol.hold(now_s)
         else:
             self._command = patrol.decide(now_s)
-        motor.drive(self._command, brake=not patrol.moving, release=releasing)
+        motor.drive(self._command, brake=patrol.braked, release=releasing)
 
         if holds:
             self.report_fault(f"holding still: {holds[0]}")
@@ -101,33 +98,20 @@ class ControllerDaemon(Daemon):
             self._power.write(now_s, *motor.telemetry)
             self._logged_power_s = now_s
 
-    def _sense(self, now_s: float) -> None:
-        patrol = self._patrol
-        for sample in self._fields.read():
-            patrol.sense(sample.time_s, sample.field)
-            self._field_s = sample.time_s
-        for sample in self._motions.read():
-            self._lean.update(sample.accel_x, sample.accel_y, sample.accel_z, not patrol.moving)
-            self._motion_s = sample.time_s
-        for space in self._spaces.read():
-            self._free_mb = space.free_mb
-        if patrol.phase is Phase.SLEEP:
-            # The sensors are meant to be silent, and need a moment once woken.
-            self._field_s = self._motion_s = now_s + _SENSORS_WAKE_S
-
     def _measures(self, now_s: float, telemetry: Telemetry) -> dict[str, float]:
-        pushing = abs(self._command) >= _STALL_SHARE * self.context.mission.hop.peak_command
-        seen = now_s - self._motion_s < 0.5
+        pushing = self._patrol.pushing
+        senses = self._senses
+        seen = now_s - senses.motion_s < 0.5
         return {
             "low_battery": telemetry.battery_v,
             "over_current": telemetry.current_a,
             "over_temperature": telemetry.temperature_c,
-            "stall": math.copysign(pushing and seen, self._command) * self._lean.rightward_deg,
+            "stall": senses.lean.forward_deg(self._command) if pushing and seen else 0.0,
             "no_marker": self._patrol.gaps_without_marker,
-            "stale_magnetometer": now_s - self._field_s,
-            "stale_imu": now_s - self._motion_s,
-            "tilt": self._lean.tilt_deg * seen,
-            "low_storage": self._free_mb,
+            "stale_magnetometer": now_s - senses.field_s,
+            "stale_imu": now_s - senses.motion_s,
+            "tilt": senses.lean.tilt_deg * seen,
+            "low_storage": senses.free_mb,
             "end_of_mission": self._patrol.complete,
         }
 
@@ -149,20 +133,23 @@ class ControllerDaemon(Daemon):
         needed = ("magnetometer",) if self.context.resumed else ("imu", "magnetometer", "logger")
         healths = [self.context.bus.health(name).latest() for name in needed]
         working = all(health and health.condition == Condition.OK for health in healths)
-        if working and self._motion_s == -math.inf:
-            self._motion_s = self.clock.now_s()
-        return working and self._field_s > -math.inf
+        if working and self._senses.motion_s == -math.inf:
+            self._senses.motion_s = self.clock.now_s()
+        return working and self._senses.field_s > -math.inf
 
     def _publish(self, now_s: float) -> None:
         has_brake = self.context.wiring.motor.brake != "none"
-        output = self._command, has_brake and not self._patrol.moving
+        output = self._command, has_brake and self._patrol.braked
         refresh = self._command and now_s - self._logged_output_s >= _THRUST_REFRESH_S
         if output != self._logged_output or refresh:
             self._thruster.write(now_s, *output)
             self._logged_output, self._logged_output_s = output, now_s
         while self._patrol.events:
             self.log_event(*self._patrol.events.pop(0))
+        while self._patrol.decisions:
+            self.log_event(*self._patrol.decisions.pop(0), DECISION)
         progress = self._patrol.progress
+        self._guidance.publish(now_s, self._command, progress != self._logged_progress)
         if progress != self._logged_progress:
             self._progress.write(now_s, *progress)
             self._logged_progress = progress

@@ -6,6 +6,7 @@ from contextlib import closing, suppress
 from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.bus import CURSORS, SPACE
 from benthic_robot.daemons.base import Context, Daemon
+from benthic_robot.orders import Inbox
 from benthic_robot.rings import RingReader, RingWriter
 from benthic_robot.storage import Segment, segment_header
 from benthic_shared.logformat import END_STREAM, encode_block
@@ -22,14 +23,17 @@ class LoggerDaemon(Daemon):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._header = segment_header(
-            context.run, self.clock.boot_id(), context.wiring, context.mission
-        )
+        self._inbox = Inbox(context)
+        self._describe(context)
         self._cursors = RingWriter(context.bus.ring(CURSORS))
         self._spaces = RingWriter(context.bus.ring(SPACE))
         self._offsets = RingWriter(context.bus.ring(CLOCK))
         self._offset_s: float | None = None
         self._offset_logged_s = -math.inf
+
+    def _describe(self, context: Context) -> None:
+        boot_id = self.clock.boot_id()
+        self._header = segment_header(context.run, boot_id, context.wiring, context.mission)
 
     def serve(self) -> Task[None]:
         # Whatever did not reach the card before is taken from the rings again.
@@ -53,6 +57,10 @@ class LoggerDaemon(Daemon):
                 self.report_ok()
                 self.report_noise(sum(reader.lost for reader in readers), "records lost: slow card")
                 yield self.next_tick_s(_PERIOD_S)
+                # A swapped mission goes in the header of a new segment.
+                if swapped := self._inbox.read()[0]:
+                    self._describe(swapped)
+                    break
         except GeneratorExit:
             with suppress(OSError):
                 self._finish(segment, readers)

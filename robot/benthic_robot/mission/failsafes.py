@@ -47,6 +47,13 @@ class Monitor:
         self._watches = {name: _Watch(getattr(failsafes, name), h) for name, h in _HAZARDS.items()}
         self.active: dict[str, Alarm] = {}
 
+    def follow(self, failsafes: Failsafes) -> None:
+        """Take new limits. An alarm that has begun stays, unless its rule has changed."""
+        for name, watch in self._watches.items():
+            if watch.rule != (rule := getattr(failsafes, name)):
+                watch.rule = rule
+                self.active.pop(name, None)
+
     def update(self, now_s: float, measures: dict[str, float]) -> list[Alarm]:
         """The alarms that have just begun. `measures` must have every failsafe's name."""
         begun = []

@@ -22,6 +22,11 @@ class MarkerDetector:
         self.background: float | None = None
         self.on_marker = False
 
+    @property
+    def signal(self) -> float:
+        """The field's excess over the background, in thresholds."""
+        return abs(self._field - (self.background or 0.0)) / self._threshold_counts
+
     def update(self, time_s: float, field: float) -> None:
         elapsed_s, self._time_s = time_s - self._time_s, time_s
         self._recent.append(field)

@@ -1,0 +1,65 @@
+"""An adaptive mission against a fixed one that spends as much, in a tide with surges."""
+
+import tempfile
+from dataclasses import replace
+from importlib.resources import files
+from pathlib import Path
+from random import Random
+
+import numpy as np
+
+from benthic_shared.mission import load_mission
+from benthic_shared.records import Phase
+from benthic_sim.faults import Fault
+from tests.benchmarks.measure import each_seed, print_table
+from tests.support.rigs import Bench
+
+SEEDS = range(21, 41)
+HOURS, SURGE_S = 4, 1200.0
+ADAPTIVE = load_mission(Path(str(files("benthic_robot") / "examples" / "adaptive.yaml")))
+
+
+def spend(mission, seed):
+    """Amp-hours, and the stops made inside the surge. A look at the flow is no stop."""
+    bench, start_s = Bench(seed=seed), Random(seed).uniform(1800, 3600 * HOURS - 1800)
+    bench.mission, bench.wiring = mission, replace(bench.wiring, suspend_command=("rtcwake",))
+    bench.rig.inject(Fault(start_s, "surge", "", SURGE_S))
+    asleep_s, stops = 0.0, set()
+    with tempfile.TemporaryDirectory() as scratch:
+        bench.start(Path(scratch))
+        while (now_s := bench.rig.time_s) < 3600 * HOURS:
+            progress = bench.progress
+            sleep_s = min(progress.wake_s, 3600 * HOURS) - now_s
+            bench.wait(max(1.0, sleep_s))
+            asleep_s += max(0.0, sleep_s)
+            if progress.phase == Phase.DWELL and 0 < progress.time_s - start_s < SURGE_S:
+                stops.add(progress.hops)
+        bench.run.close()
+    batteries = mission.batteries
+    computer_a_s = batteries.computer_a * (3600 * HOURS - asleep_s) + batteries.idle_a * asleep_s
+    return bench.world.used_a_h + computer_a_s / 3600, len(stops)
+
+
+def fixed(interval_s, seed):
+    return spend(
+        replace(ADAPTIVE.under([replace(ADAPTIVE.rules[1], interval_s=interval_s)]), rules=()), seed
+    )
+
+
+def run(scratch):
+    adaptive_a_h, adaptive_stops = np.mean(each_seed(spend, SEEDS, ADAPTIVE), axis=0)
+    # The fewest traversals that spend at least as much, at the rule's own close spacing.
+    low_a_h, high_a_h = (fixed(3600 * HOURS / count, SEEDS[0])[0] for count in (4, 8))
+    count = np.ceil(4 + 4 * (adaptive_a_h - low_a_h) / (high_a_h - low_a_h))
+    fixed_a_h, fixed_stops = np.mean(each_seed(fixed, SEEDS, 3600 * HOURS / count), axis=0)
+    rows = [
+        ["Adaptive", f"{adaptive_a_h:.3f}", f"{adaptive_stops:.1f}"],
+        [
+            f"Fixed, every {60 * HOURS / count:.0f} minutes",
+            f"{fixed_a_h:.3f}",
+            f"{fixed_stops:.1f}",
+        ],
+        ["Ratio", f"{adaptive_a_h / fixed_a_h:.2f}", f"{adaptive_stops / fixed_stops:.1f}"],
+    ]
+    title = f"{HOURS} hours with a surge of {SURGE_S / 60:.0f} minutes, mean of {len(SEEDS)} seeds"
+    print_table(title, ["Mission", "Amp-hours", "Stops inside the surge"], rows)
