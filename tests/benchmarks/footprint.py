@@ -9,9 +9,16 @@ import numpy as np
 from benthic_ground.readers.logs import find_segments
 from benthic_ground.readers.segment import maybe_read_header, read_segment
 from tests.benchmarks.measure import print_table
+from tests.support.commands import eventually
 from tests.support.served import served_robot, service
 
 _WATCH_S = 102  # three hops with their dwells
+_LIMITS = {
+    "Share of one core": "2 %",
+    "Memory (PSS)": "50 MiB",
+    "IMU period jitter, 99th percentile": "5 ms",
+    "Logged in a day, without images": "100 MB",
+}
 
 
 def cpu_s(pids):
@@ -22,10 +29,12 @@ def pss_mib(pid):
     return int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) / 1024
 
 
-def run(scratch):
+def measure(scratch, sampling):
     with served_robot(scratch) as robot, service(robot) as serving:
+        mission = scratch / "mission.yaml"
+        mission.write_text(mission.read_text().replace("sampling:\n", "sampling:\n" + sampling))
         robot.start().ok()
-        time.sleep(25)  # homing
+        eventually(lambda: robot.status()["state"] != "homing")
         status = robot.status()
         pids = [serving.pid, status["supervisor"], *status["daemons"].values()]
         (segment,) = find_segments(scratch / "logs")
@@ -37,16 +46,20 @@ def run(scratch):
     periods_s = np.diff(read_segment(segment, maybe_read_header(segment)).records["imu"]["time_s"])
     # A lost poll is a gap, not jitter.
     jitter_s = np.abs(periods_s - np.round(periods_s * 16) / 16)
-    rows = [
-        ["Share of one core", f"{100 * share:.2f} %", "2 %"],
-        [f"Memory (PSS) of {len(pids)} processes", f"{memory_mib:.0f} MiB", "50 MiB"],
-        [
-            "IMU period jitter, 99th percentile",
-            f"{1000 * np.quantile(jitter_s, 0.99):.2f} ms",
-            "5 ms",
-        ],
-        ["Logged in a day, without images", f"{day_mb:.0f} MB", "100 MB"],
-    ]
-    print_table(
-        f"The daemons at the marina, on {os.uname().machine}", ["What", "Measured", "Limit"], rows
+    jitter_ms = 1000 * np.quantile(jitter_s, 0.99)
+    return (
+        f"{100 * share:.2f} %",
+        f"{memory_mib:.0f} MiB",
+        f"{jitter_ms:.2f} ms",
+        f"{day_mb:.0f} MB",
     )
+
+
+def run(scratch):
+    blind, steered = (
+        measure(scratch / "blind", ""),
+        measure(scratch / "steered", "  spacing_m: 1.07\n"),
+    )
+    rows = zip(_LIMITS, blind, steered, _LIMITS.values(), strict=True)
+    title = f"The service, supervisor and daemons at the marina, on {os.uname().machine}"
+    print_table(title, ["What", "Blind", "Steered", "Limit"], rows)

@@ -16,7 +16,7 @@ _PAST_END_M = 0.03
 _NUDGE_OVER_M = 0.03
 _MOST_NUDGES = 2
 # Where it may be at an end stop it pauses this often, which bounds how long it can push on one.
-_LONGEST_SEARCH_S = 5.0
+_LONGEST_SEARCH_S = 3.5
 _BRISK_M_S = 0.15
 _FEEDBACK_S = 0.8
 _THRUST_LEAD_S = 0.24
