@@ -8,8 +8,8 @@ from benthic_shared.mission import Mission
 # A marker is first seen about this far before its centre.
 MARKER_REACH_M = 0.05
 ARRIVED_M = 0.005
-CREEP_M_S = 0.022  # once an end marker is in sight
-MARGIN_SD = 2.5  # an end marker may be this much nearer than it is thought to be
+CREEP_M_S = 0.018  # once an end marker is in sight
+MARGIN_SD = 3.0  # an end marker may be this much nearer than it is thought to be
 SETTLING_S = 2.5
 TURNING_DWELL_S = 3.0
 

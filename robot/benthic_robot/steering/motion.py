@@ -21,6 +21,7 @@ _BRAKE_OFF_LAG_S = 0.5
 _STICTION = 1.3
 _HOP_GAIN_SD = 0.06
 _UPSET_S = 0.6
+_CREEP_M = 0.014  # with no brake, for each root of a second
 
 
 class _Order(NamedTuple):
@@ -121,7 +122,7 @@ class Motion(Reckoning):
         else:
             self.move_roughly(step_s, 0.0, held=True)
         if not self.has_brake:
-            self.belief.fade(m.POSITION, 1, 0.004**2 * min(step_s, 100))
+            self.belief.fade(m.POSITION, 1, _CREEP_M**2 * min(step_s, 100))
             self._held_s *= self._is_held(0.0, step_s)
 
     def _move(self, step_s: float, nominal_n: float, imu: Reading | None) -> None:
@@ -139,6 +140,9 @@ class Motion(Reckoning):
         self.upset_s += step_s * upset
         struck = upset or self._past_end(0.0) * (nominal_n or velocity_m_s) > 0
         contact = Contact.HELD if held else Contact.STRUCK if struck else Contact.FREE
+        if not self.has_brake:
+            # Whether friction holds it is only a guess.
+            self.belief.fade(m.POSITION, 1, _CREEP_M**2 * step_s)
         if self.move(step_s, nominal_n, contact, imu):
             self._upset_until_s = self.time_s + _UPSET_S
             self.upset_s += step_s * held

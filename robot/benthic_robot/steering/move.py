@@ -83,6 +83,7 @@ class Move:
         left_m = math.inf if self.to_end else self.way * (self.target_m - position_m)
         to_end_m = self.way * (self._markers_m[self._end_marker] - position_m)
         clear_m = to_end_m - route.MARGIN_SD * navigator.sd_m
+        hurried = self.way * navigator.velocity_m_s > 2 * route.CREEP_M_S
         if clear_m > 0:
             self._clear_s = now_s
         if sighted and (navigator.centred or to_end_m < -_PAST_END_M):
@@ -94,7 +95,7 @@ class Move:
         elif now_s > self._deadline_s:
             navigator.lose("a hop has taken too long")
         elif now_s - self._clear_s > _LONGEST_SEARCH_S or (
-            sighted and navigator.motion.has_brake and not self._creeping
+            sighted and navigator.motion.has_brake and (hurried or not self._creeping)
         ):
             self._braked_s, self._paused = now_s, True
         if self.braked or navigator.doubt or now_s < self._time_s:
