@@ -4,10 +4,14 @@ import argparse
 import json
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
-from benthic_shared.errors import run_command
+from benthic_shared.errors import InputError, run_command
+
+if TYPE_CHECKING:
+    from benthic_ground.geodesy import Origin
 
 
 def _demo(arguments: argparse.Namespace) -> int:
@@ -72,6 +76,45 @@ def _adcp(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _origin(arguments: argparse.Namespace) -> "Origin | None":
+    from benthic_ground.geodesy import Origin
+
+    if arguments.origin and abs(arguments.origin[0]) > 90:
+        raise InputError("--origin takes the latitude first, from -90 to 90.")
+    return Origin(*arguments.origin) if arguments.origin else None
+
+
+def _navigate(arguments: argparse.Namespace) -> int:
+    from benthic_ground.auv.command import navigate_folder
+
+    options = _origin(arguments), arguments.threshold, not arguments.no_model, arguments.truth
+    print(*navigate_folder(arguments.dir, arguments.out, *options), sep="\n")
+    return 0
+
+
+def _add_platforms(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    tables = argparse.ArgumentParser(add_help=False)
+    tables.add_argument("dir", type=Path, metavar="DIR", help="a folder of tables")
+    tables.add_argument("--out", type=Path, required=True, help="the folder for the results")
+    tables.add_argument("--truth", type=Path, metavar="FILE", help="true positions to score by")
+    tables.add_argument(
+        "--origin",
+        type=number_in(float, -360, 360),
+        nargs=2,
+        metavar=("LAT", "LON"),
+        help="where north and east are 0, in degrees",
+    )
+
+    jobs = commands.add_parser("auv", help="an AUV's track and plume").add_subparsers(
+        required=True, metavar="JOB"
+    )
+    sub = jobs.add_parser("navigate", parents=[tables], help="make the track, outline and report")
+    level = number_in(float, -1e30, 1e30)
+    sub.add_argument("--threshold", type=level, metavar="X", help="the concentration at the edge")
+    sub.add_argument("--no-model", action="store_true", help="ignore controls.csv: not a REMUS 100")
+    sub.set_defaults(run=_navigate)
+
+
 def _parser() -> argparse.ArgumentParser:
     description = "Put a position on every underwater sample."
     parser = argparse.ArgumentParser(prog="benthic", description=description)
@@ -124,6 +167,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("file", type=Path, metavar="FILE", help="the .vel file")
     sub.add_argument("--out", type=Path, required=True, help="ends in .csv or .nc")
     sub.set_defaults(run=_adcp)
+    _add_platforms(commands)
     return parser
 
 

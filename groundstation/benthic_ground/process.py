@@ -13,6 +13,7 @@ from benthic_ground.readers.deployment import read_recording
 from benthic_ground.readers.table import read_table
 from benthic_ground.report.page import render_report
 from benthic_ground.results import Truth, analyse_recording
+from benthic_ground.summaries import closing_lines
 from benthic_ground.summary import summarise, verdict
 from benthic_ground.writers import write_csv, write_json
 from benthic_shared.files import make_folder, write_atomically
@@ -46,11 +47,7 @@ def process_folder(
     summary = summarise(results)
     write_json(out / "summary.json", summary)
     write_atomically(out / "report.html", render_report(results, summary, panoramas.paths))
-    return [
-        *(f"warning: {warning}" for warning in results.warnings),
-        *(f"{topic}: {text}" for topic, text in verdict(summary).items()),
-        f"Report: {(out / 'report.html').absolute()}",
-    ]
+    return closing_lines(summary, verdict(summary), out)
 
 
 def _read_truth(path: Path) -> Truth:

@@ -1,4 +1,4 @@
-"""The figures in summary.json, which the terminal and the report repeat."""
+"""The figures in a rail deployment's summary.json, which the terminal and the report repeat."""
 
 from typing import Any
 
@@ -6,11 +6,9 @@ import numpy as np
 
 from benthic_ground.flow.quality import Flag
 from benthic_ground.results import Results
-from benthic_ground.writers import iso_times
-from benthic_shared import __version__
+from benthic_ground.summaries import duration_text, score_summary, span_summary
 from benthic_shared.records import Level
 
-FORMAT_VERSION = 1
 _STATISTIC_POINTS = 20_000
 
 
@@ -19,17 +17,10 @@ def summarise(results: Results) -> dict[str, Any]:
     ends_s = track.time_s[[0, -1]]
     # Rows are denser where the robot moves, so the statistic is taken evenly in time.
     sd_m = track.at(np.linspace(ends_s[0], ends_s[1], _STATISTIC_POINTS))[1]
-    start, end = iso_times(recording.utc.to_utc_s(ends_s)) if recording.utc else (None, None)
-    summary: dict[str, Any] = {
-        "version": FORMAT_VERSION,
-        "software": __version__,
-        "name": recording.mission.name,
+    utc_s = recording.utc.to_utc_s(ends_s) if recording.utc else None
+    summary: dict[str, Any] = span_summary(recording.mission.name, ends_s, utc_s) | {
         "method": results.located.method,
         "span_m": recording.mission.rail.span_m,
-        "start_s": round(float(ends_s[0]), 3),
-        "end_s": round(float(ends_s[1]), 3),
-        "start": start,
-        "end": end,
         "traversals": sum(traversal.complete for traversal in results.traversals),
         "flagged_traversals": sum(bool(traversal.flags) for traversal in results.traversals),
         "median_sd_m": round(float(np.median(sd_m)), 4),
@@ -40,21 +31,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "faults": sum(event.level == Level.FAULT for event in recording.events),
         "warnings": list(results.warnings),
     }
-    if score := results.score:
-        summary["truth"] = {
-            "rmse_m": round(score.rmse_m, 5),
-            "worst_m": round(score.worst_m, 5),
-            "inside_95_share": round(score.inside_95_share, 4),
-            "points": score.points,
-        }
-    return summary
-
-
-def duration_text(duration_s: float) -> str:
-    for unit, size_s in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if duration_s >= 2 * size_s:
-            return f"{duration_s / size_s:.1f} {unit}"
-    return f"{duration_s:.0f} seconds"
+    return summary | score_summary(results.score)
 
 
 def verdict(summary: dict[str, Any]) -> dict[str, str]:

@@ -14,7 +14,8 @@ from benthic_shared.files import replacing, write_atomically
 
 _CHUNK_ROWS = 100_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_DECIMALS = 5
+_USUAL_DECIMALS = 5
+_DECIMALS = {"latitude": 8, "longitude": 8, "concentration": 12}
 
 
 def iso_times(utc_s: Floats, zone: str = "Z", unit: Any = "ms") -> NDArray[np.str_]:
@@ -22,10 +23,12 @@ def iso_times(utc_s: Floats, zone: str = "Z", unit: Any = "ms") -> NDArray[np.st
     return np.char.add(np.datetime_as_string(stamps, unit), zone)
 
 
-def _cells(column: NDArray[Any]) -> NDArray[Any]:
+def _cells(name: str, column: NDArray[Any]) -> NDArray[Any]:
     if column.dtype.kind == "f":
         # Adding zero turns a rounded -0.0 into 0.0.
-        return np.asarray(np.round(column.astype(float), _DECIMALS) + 0.0)
+        return np.asarray(
+            np.round(column.astype(float), _DECIMALS.get(name, _USUAL_DECIMALS)) + 0.0
+        )
     if column.dtype.kind in "UO":
         # A spreadsheet would run text that starts like a formula.
         return np.array([f"'{t}" if t.startswith(_FORMULA_STARTS) else t for t in column], object)
@@ -37,7 +40,9 @@ def write_csv(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
     rows = len(next(iter(columns.values())))
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         for start in range(0, max(rows, 1), _CHUNK_ROWS):
-            chunk = {name: _cells(c[start : start + _CHUNK_ROWS]) for name, c in columns.items()}
+            chunk = {
+                name: _cells(name, c[start : start + _CHUNK_ROWS]) for name, c in columns.items()
+            }
             pd.DataFrame(chunk).to_csv(file, header=start == 0, index=False, lineterminator="\n")
 
 

@@ -7,6 +7,7 @@ from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import run_command
 from benthic_sim.faults import load_faults, seeded_faults
+from benthic_sim.physics.plume import SHAPES
 from benthic_sim.physics.sites import SITES
 
 
@@ -28,6 +29,18 @@ def _record(arguments: argparse.Namespace) -> int:
     faults += seeded_faults(arguments.seed, arguments.random_faults, duration_s)
     options = arguments.mission, faults, arguments.devices == "current"
     print(record(site, arguments.seed, duration_s, arguments.out, *options))
+    return 0
+
+
+def _auv(arguments: argparse.Namespace) -> int:
+    from benthic_sim.auv import command, faults, flight
+
+    script = faults.load_faults(arguments.faults) if arguments.faults else ()
+    if arguments.mission == "plume":
+        plan = flight.plume_plan(arguments.plume, arguments.seed)
+    else:
+        plan = flight.survey_plan(arguments.leg_m, arguments.lanes, arguments.spacing_m)
+    print(command.record_flight(plan, arguments.seed, script, arguments.out))
     return 0
 
 
@@ -65,6 +78,20 @@ def _parser() -> argparse.ArgumentParser:
     count = number_in(int, 0, 100_000)
     sub.add_argument("--random-faults", type=count, default=0, metavar="N", help="drawn by seed")
     sub.set_defaults(run=_record)
+
+    tables = argparse.ArgumentParser(add_help=False)
+    tables.add_argument("--out", type=Path, required=True, metavar="DIR")
+    tables.add_argument("--seed", type=int, default=0, metavar="N", help="picks the sea and noise")
+
+    sub = commands.add_parser("auv", parents=[tables], help="fly the AUV, and write its tables")
+    sub.add_argument("--mission", choices=("survey", "plume"), required=True)
+    sub.add_argument("--plume", choices=(*SHAPES, "none"), default="fourier", help="(%(default)s)")
+    length = number_in(float, 15, 10_000)
+    sub.add_argument("--leg-m", type=length, default=300.0, metavar="X", help="of a survey (300)")
+    sub.add_argument("--lanes", type=number_in(int, 1, 100), default=4, metavar="N", help="(4)")
+    sub.add_argument("--spacing-m", type=length, default=50.0, metavar="X", help="of lanes (50)")
+    sub.add_argument("--faults", type=Path, metavar="FILE", help="dropouts and false pings")
+    sub.set_defaults(run=_auv)
     return parser
 
 

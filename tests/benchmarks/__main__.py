@@ -4,13 +4,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import accuracy, adaptive, chain, footprint, science, speed, steering
+from tests.benchmarks import accuracy, adaptive, auv, chain, footprint, science, speed, steering
 
 PARTS = {
     "accuracy": accuracy.run,
     "science": science.run,
     "steering": steering.run,
     "adaptive": adaptive.run,
+    "auv": auv.run,
     "chain": chain.run,
     "footprint": footprint.run,
     "speed": speed.run,

@@ -24,6 +24,15 @@ def stacked_axes(rows: int, height_in: float) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
+def map_axis() -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(_WIDTH_IN, 7), layout="constrained")
+    axis = figure.subplots()
+    axis.set(xlabel="East (m)", ylabel="North (m)")
+    axis.set_aspect("equal", "datalim")
+    axis.grid(alpha=0.25)
+    return figure, axis
+
+
 def time_unit(duration_s: float) -> tuple[str, float]:
     """A unit that suits an axis of this length, and its size in seconds."""
     for unit, size_s in (("days", 86_400.0), ("h", 3600.0), ("min", 60.0)):

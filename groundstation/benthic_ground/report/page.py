@@ -1,24 +1,19 @@
-"""Fills the report's template. Jinja escapes all text that comes from a mission or a log."""
+"""The report of a rail deployment."""
 
 from pathlib import Path
 from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from benthic_ground.report import health
 from benthic_ground.report.figures import embed
 from benthic_ground.report.flow_plots import plot_history, plot_water
 from benthic_ground.report.stepper import stepper_data
+from benthic_ground.report.template import fill
 from benthic_ground.report.track_plots import plot_passes, plot_signals, plot_track
 from benthic_ground.results import Results
 from benthic_ground.summary import verdict
 
 
 def render_report(results: Results, summary: dict[str, Any], panoramas: dict[int, Path]) -> str:
-    environment = Environment(
-        loader=PackageLoader("benthic_ground.report"), autoescape=True, undefined=StrictUndefined
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     recording, method = results.recording, results.located.method
     # The default method has no backward filter to show.
     passes_method = "paper" if method == "auto" else method
@@ -36,7 +31,8 @@ def render_report(results: Results, summary: dict[str, Any], panoramas: dict[int
         figures["battery"] = embed(health.plot_battery(recording.power, summary["start_s"]))
     alarms, earlier_alarms = health.alarm_rows(recording)
     decisions, earlier_decisions = health.decision_rows(recording)
-    return environment.get_template("rail.html").render(
+    return fill(
+        "rail.html",
         summary=summary,
         verdict=verdict(summary),
         stepper=stepper,

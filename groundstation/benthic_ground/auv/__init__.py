@@ -1,0 +1,1 @@
+"""From an AUV's tables to its track, and to the outline of a plume."""

@@ -1,0 +1,139 @@
+"""`benthic auv navigate`: from a folder of tables to a folder of results."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benthic_ground.arrays import Floats
+from benthic_ground.auv.boundary import Outline
+from benthic_ground.auv.results import Results, analyse_dive, maybe_score
+from benthic_ground.geodesy import Origin
+from benthic_ground.rail.track import Score
+from benthic_ground.readers.auv_tables import read_dive
+from benthic_ground.readers.table import read_table
+from benthic_ground.report.auv_page import render_report
+from benthic_ground.summaries import closing_lines, duration_text, score_summary, span_summary
+from benthic_ground.writers import write_csv, write_json
+from benthic_shared.errors import InputError
+from benthic_shared.files import make_folder, write_atomically
+
+_AXES = ("north", "east", "depth")
+
+
+def navigate_folder(
+    folder: Path,
+    out: Path,
+    origin: Origin | None,
+    threshold: float | None,
+    model_aids: bool,
+    truth_path: Path | None,
+) -> list[str]:
+    """Returns the lines to tell the user."""
+    truth = None
+    if truth_path:
+        truth = np.column_stack(
+            [*read_table(truth_path, ["time_s", "north_m", "east_m"]).columns.values()]
+        )
+    dive = read_dive(folder)
+    make_folder(out)
+    results = analyse_dive(dive, threshold, model_aids)
+    solution = results.navigation.solution
+    score = None if truth is None else maybe_score(solution.time_s, solution.smoothed, truth)
+    if truth_path and not score:
+        covered = "{:.0f} to {:.0f} s".format(*dive.span_s)
+        raise InputError(f"--truth has no row from {covered}. Put it on the dive's clock.")
+    _write_tables(results, origin, out)
+    summary = _summarise(results, score)
+    write_json(out / "summary.json", summary)
+    write_atomically(out / "report.html", render_report(results, summary, _verdict(summary), truth))
+    return closing_lines(summary, _verdict(summary), out)
+
+
+def _place_columns(results: Results, time_s: Floats, origin: Origin | None) -> dict[str, Floats]:
+    place_m, sd_m = results.place_at(time_s)
+    columns = {"time_s": time_s}
+    columns |= {f"{axis}_m": place_m[:, n] for n, axis in enumerate(_AXES)}
+    columns |= {f"{axis}_sd_m": sd_m[:, n] for n, axis in enumerate(_AXES)}
+    if origin:
+        columns["latitude"], columns["longitude"] = origin.to_degrees(place_m[:, 1], place_m[:, 0])
+    return columns
+
+
+def _write_tables(results: Results, origin: Origin | None, out: Path) -> None:
+    solution, outline = results.navigation.solution, results.outline
+    angles_rad = (solution.smoothed.mean[:, 3:6].T + np.pi) % math.tau - np.pi
+    motion = dict(zip(("roll_rad", "pitch_rad", "yaw_rad"), angles_rad, strict=True))
+    motion |= dict(
+        zip(("north_m_s", "east_m_s", "down_m_s"), solution.smoothed.mean[:, 6:9].T, strict=True)
+    )
+    write_csv(out / "track.csv", _place_columns(results, solution.time_s, origin) | motion)
+    if (rows := results.dive.rows.get("fluorometer")) is not None:
+        samples = _place_columns(results, rows[:, 0], origin) | {"concentration": rows[:, 1]}
+        write_csv(out / "samples.csv", samples)
+        north_m, east_m = outline.points_m.T if outline else np.empty((2, 0))
+        write_csv(out / "boundary.csv", {"north_m": north_m, "east_m": east_m})
+        if origin:
+            features = [_feature(outline, origin, results.threshold)] if outline else []
+            write_json(
+                out / "boundary.geojson", {"type": "FeatureCollection", "features": features}
+            )
+
+
+def _feature(outline: Outline, origin: Origin, threshold: float | None) -> dict[str, Any]:
+    """GeoJSON wants longitude first, and a closed ring that runs anticlockwise."""
+    north_m, east_m = np.vstack([outline.points_m, outline.points_m[:1]])[::-1].T
+    latitude_deg, longitude_deg = origin.to_degrees(east_m, north_m)
+    ring = np.column_stack([np.unwrap(longitude_deg, period=360), latitude_deg]).round(7)
+    return {
+        "type": "Feature",
+        "geometry": {"type": "Polygon", "coordinates": [ring.tolist()]},
+        "properties": {"area_m2": round(outline.area_m2, 1), "threshold": threshold},
+    }
+
+
+def _summarise(results: Results, score: Score | None) -> dict[str, Any]:
+    navigation, outline = results.navigation, results.outline
+    smoothed, time_s = navigation.solution.smoothed, navigation.solution.time_s
+    sd_m = np.hypot(*smoothed.position_sd_m[:, :2].T)
+    summary = span_summary(navigation.vehicle.name, time_s, time_s if results.dive.is_utc else None)
+    summary |= {
+        "path_m": round(float(np.trapezoid(np.hypot(*smoothed.mean[:, 6:8].T), time_s)), 1),
+        "median_sd_m": round(float(np.median(sd_m)), 3),
+        "largest_sd_m": round(float(sd_m.max()), 3),
+        "noise": {
+            name: sd for name, sd in asdict(navigation.vehicle.noise).items() if sd is not None
+        },
+        "refused": {name: count for name, (count, _) in navigation.refused.items()},
+        "warnings": list(results.warnings),
+    }
+    if outline:
+        summary["plume"] = {
+            "area_m2": round(outline.area_m2, 1),
+            "threshold": results.threshold,
+            "crossings": len(outline.crossings_m),
+            "closed": outline.closed,
+        }
+    return summary | score_summary(score)
+
+
+def _verdict(summary: dict[str, Any]) -> dict[str, str]:
+    duration = duration_text(summary["end_s"] - summary["start_s"])
+    lines = {
+        "Covered": f"{summary['path_m']:,.0f} m in {duration}.",
+        "Positions": f"Standard deviation typically {summary['median_sd_m']:.2f} m, "
+        f"at worst {summary['largest_sd_m']:.2f} m.",
+    }
+    if truth := summary.get("truth"):
+        lines["Error against truth"] = (
+            f"RMSE {truth['rmse_m']:.2f} m, worst {truth['worst_m']:.2f} m; "
+            f"{truth['inside_95_share']:.0%} inside the 95 % band."
+        )
+    if plume := summary.get("plume"):
+        lines["Plume"] = (
+            f"{plume['area_m2']:,.0f} square metres above a concentration of "
+            f"{plume['threshold']:.3g}, from {plume['crossings']} crossings of its edge."
+        )
+    return lines

@@ -1,0 +1,187 @@
+"""Works out what vehicle.yaml leaves unsaid, and runs the smoother."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from benthic_ground.arrays import Floats, white_noise_sd
+from benthic_ground.auv.dive import KINDS, Dive
+from benthic_ground.auv.lag import imu_lag_s
+from benthic_ground.auv.smoother import Solution, solve
+from benthic_shared.auv import state as s
+from benthic_shared.auv.aids import GATE
+from benthic_shared.auv.filter import Belief, run
+from benthic_shared.auv.vehicle import LEAST_NOISE, USUAL_NOISE, Vehicle, first_belief, make_setup
+from benthic_shared.errors import BenthicError
+from benthic_shared.progress import progress_bar
+
+_TUNING_S = 400.0
+_TUNING_FACTORS = (4.0, 2.0, 1.4)
+_MOST_TUNING_MOVES = 5
+_TUNED = {
+    "accel_m_s2": "imu",
+    "gyro_rad_s": "imu",
+    "attitude_rad": "attitude",
+    "dvl_m_s": "dvl",
+    "depth_m": "depth",
+    "travel_time_s": "pings",
+}
+_UNKNOWN_START_M = 5000.0
+_FIRST_PINGS = 20
+_HEADINGS_TRIED = 12
+_OFTEN_REFUSED_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Navigation:
+    solution: Solution
+    vehicle: Vehicle  # with the noise that was used
+    refused: dict[str, tuple[int, int]]  # by table: readings refused, and readings in all
+    warnings: tuple[str, ...]
+
+
+def navigate(dive: Dive, model_aids: bool = True) -> Navigation:
+    if not model_aids:
+        dive = replace(dive, rows={n: rows for n, rows in dive.rows.items() if n != "controls"})
+    if not dive.vehicle.receivers_m:
+        dive = replace(dive, vehicle=replace(dive.vehicle, receivers_m=((0.0, 0.0, 0.0),)))
+    notes = []
+    if {"imu", "attitude"} <= dive.rows.keys() and (
+        lag_s := imu_lag_s(dive.imu, dive.rows["attitude"])
+    ):
+        notes.append(f"imu.csv lags attitude.csv by {lag_s:.2f} s, so its times were moved.")
+        dive = replace(dive, rows=dive.rows | {"imu": dive.imu - lag_s * np.eye(7)[0]})
+    dive = replace(dive, vehicle=_tuned(_with_heading(dive)))
+    solution = solve(_start(dive), dive.imu, dive.events(), _setup(dive))
+    if (
+        dive.vehicle.start_m
+        and solution.refused[solution.kinds == s.PING][:_FIRST_PINGS].sum() == _FIRST_PINGS
+    ):
+        free = replace(dive, vehicle=replace(dive.vehicle, start_m=None))
+        other = solve(_start(free), free.imu, free.events(), _setup(free))
+        if other.refused.sum() <= solution.refused.sum() - _FIRST_PINGS:
+            notes.append("The pings show that start_m is wrong, so it was ignored.")
+            dive, solution = free, other
+    if not np.isfinite(solution.smoothed.mean).all():
+        raise BenthicError(
+            "the filter diverged. Check the tables' units and axes, and vehicle.yaml."
+        )
+    refused = {
+        name: (int(flags.sum()), len(flags))
+        for name, kind in KINDS.items()
+        if kind != s.CONTROLS and len(flags := solution.refused[solution.kinds == kind])
+    }
+    return Navigation(solution, dive.vehicle, refused, (*notes, *_warnings(dive, refused)))
+
+
+def _setup(dive: Dive) -> s.Setup:
+    return make_setup(dive.vehicle, dive.imu_period_s)
+
+
+def _start(dive: Dive) -> Belief:
+    vehicle, rows, start_s = dive.vehicle, dive.rows, dive.span_s[0]
+    start_m, sd_m = np.array(vehicle.start_m or (0, 0, 0), float), np.full(3, vehicle.start_sd_m)
+    if vehicle.start_m is None:
+        if "pings" in rows:
+            start_m[:2], sd_m[:2] = rows["pings"][0, 1:3], _UNKNOWN_START_M
+        if "depth" in rows:
+            start_m[2], sd_m[2] = np.median(rows["depth"][:5, 1]), 5.0
+    if "attitude" in rows:
+        attitude_rad = rows["attitude"][np.abs(rows["attitude"][:, 0] - start_s).argmin(), 1:]
+    else:
+        x, y, z = dive.imu[:50, 1:4].mean(axis=0)
+        level_rad = math.atan2(-y, -z), math.atan2(x, math.hypot(y, z))
+        attitude_rad = np.array([*level_rad, vehicle.start_yaw_rad or 0.0])
+    states = s.ALL_STATES if "controls" in rows else s.CORE_STATES + ("pings" in rows)
+    return first_belief(start_s, start_m, sd_m, attitude_rad, states)
+
+
+def _misfit(dive: Dive, events: Floats) -> float:
+    """Twice the negative log-likelihood, with heavy tails beyond the gate."""
+    surprise, breadth, refused = run(_start(dive), dive.imu, events, _setup(dive)).scores.T
+    tail = GATE * np.log(np.maximum(surprise / GATE, 1)) * (1 - refused)
+    return float(np.nan_to_num(np.sum(np.minimum(surprise, GATE) + tail + breadth), nan=np.inf))
+
+
+def _with_heading(dive: Dive) -> Dive:
+    """With no compass, only the pings can tell which way it set off."""
+    if (
+        "attitude" in dive.rows
+        or "pings" not in dive.rows
+        or dive.vehicle.start_yaw_rad is not None
+    ):
+        return dive
+    yaws_rad = np.linspace(-np.pi, np.pi, _HEADINGS_TRIED, endpoint=False).tolist()
+    tries = [replace(dive, vehicle=replace(dive.vehicle, start_yaw_rad=yaw)) for yaw in yaws_rad]
+    end_s = dive.rows["pings"][0, 0] + _TUNING_S / 4
+    events = dive.between(-np.inf, max(end_s, dive.span_s[0] + 10)).events()
+    return min(tries, key=lambda tried: _misfit(tried, events))
+
+
+def _first_guess(dive: Dive, name: str) -> float:
+    """From a stream's own roughness. A slow stream's is mostly motion, so it is only a start."""
+    rows, usual = dive.rows[_TUNED[name]][:20_000], getattr(USUAL_NOISE, name)
+    columns = {"accel_m_s2": slice(1, 4), "gyro_rad_s": slice(4, 7)}.get(name, slice(1, None))
+    if name == "travel_time_s" or len(rows) < 20:
+        return float(usual)
+    return max(float(np.median([white_noise_sd(c) for c in rows[:, columns].T])), usual / 100)
+
+
+def _tuned(dive: Dive) -> Vehicle:
+    """The noises that are not given, by the greatest likelihood over the first minutes."""
+    vehicle = dive.vehicle
+    free = [
+        n for n, table in _TUNED.items() if getattr(vehicle.noise, n) is None and table in dive.rows
+    ]
+    if not free:
+        return vehicle
+    noise = replace(vehicle.noise, **{name: _first_guess(dive, name) for name in free})
+    # From when the last sensor wakes, if that leaves enough.
+    woken_s = max(dive.rows[_TUNED[name]][0, 0] for name in free)
+    part = dive.between(
+        -np.inf, max(dive.span_s[0], min(woken_s, dive.span_s[0] + _TUNING_S)) + _TUNING_S
+    )
+    events = part.events()
+
+    def misfit(**changes: float) -> float:
+        return _misfit(
+            replace(part, vehicle=replace(vehicle, noise=replace(noise, **changes))), events
+        )
+
+    best = misfit()
+    with progress_bar("Measuring the noise", len(_TUNING_FACTORS) * len(free)) as advance:
+        for factor in _TUNING_FACTORS:
+            for name in free:
+                for step in (factor, 1 / factor):
+                    before = best
+                    for _ in range(_MOST_TUNING_MOVES):
+                        value = getattr(noise, name) * step
+                        # Less noise must earn its place: too little does more harm than too much.
+                        if (
+                            value < getattr(LEAST_NOISE, name)
+                            or (tried := misfit(**{name: value})) > best - 2
+                        ):
+                            break
+                        best, noise = tried, replace(noise, **{name: value})
+                    if best < before:
+                        break
+                advance(1)
+    return replace(vehicle, noise=noise)
+
+
+def _warnings(dive: Dive, refused: dict[str, tuple[int, int]]) -> tuple[str, ...]:
+    rows, warnings = dive.rows, []
+    for name, (count, total) in refused.items():
+        if count > _OFTEN_REFUSED_SHARE * total:
+            remedy = "Check its units and clock, and its noise and place in vehicle.yaml."
+            warnings.append(f"{count / total:.0%} of {name}.csv was refused as outliers. {remedy}")
+    if "pings" not in rows and dive.vehicle.start_m is None:
+        warnings.append("With no pings and no start_m, positions are measured from the start.")
+    if not rows.keys() & {"attitude", "pings"} and dive.vehicle.start_yaw_rad is None:
+        warnings.append(
+            "With no attitude, pings or start_yaw_rad, north is the way that it set off."
+        )
+    if not rows.keys() & {"dvl", "pings", "controls"}:
+        warnings.append("With no DVL, pings or controls, nothing holds the position: see its band.")
+    return tuple(warnings)

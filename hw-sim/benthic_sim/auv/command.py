@@ -1,0 +1,60 @@
+"""`benthic-sim auv`."""
+
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from benthic_shared.files import write_atomically
+from benthic_sim.auv.faults import Fault
+from benthic_sim.auv.flight import Flight, Plan, fly
+from benthic_sim.tables import claim_folder, write_table
+
+_PLACE = "north_m east_m depth_m"
+_COLUMNS = {
+    "imu": "accel_x_m_s2 accel_y_m_s2 accel_z_m_s2 gyro_x_rad_s gyro_y_rad_s gyro_z_rad_s",
+    "attitude": "roll_rad pitch_rad yaw_rad",
+    "depth": "depth_m",
+    "dvl": "velocity_x_m_s velocity_y_m_s velocity_z_m_s",
+    "controls": "stern_rad rudder_rad thrust_n",
+    "fluorometer": "concentration",
+    "pings": f"{_PLACE} receiver travel_time_s",
+    "truth": f"{_PLACE} roll_rad pitch_rad yaw_rad onboard_north_m onboard_east_m onboard_depth_m",
+}
+
+
+def write_flight(flight: Flight, plan: Plan, out: Path) -> None:
+    for name, rows in flight.rows.items():
+        if name == "pings":
+            count = rows.shape[1] - 4
+            receivers = np.tile(np.arange(count), len(rows))
+            rows = np.column_stack(
+                [rows[:, :4].repeat(count, axis=0), receivers, rows[:, 4:].ravel()]
+            )
+        columns = dict(zip(["time_s", *_COLUMNS[name].split()], rows.T, strict=False))
+        if name == "pings":
+            columns["receiver"] = receivers
+        write_table(out / f"{name}.csv", columns, 9 if name == "pings" else 6)
+    if plan.plume:
+        # A drifting plume is given where it was in the middle of the flight.
+        north_m, east_m = np.transpose(plan.plume.outline_m(flight.rows["truth"][-1, 0] / 2))
+        write_table(out / "truth_boundary.csv", {"north_m": north_m, "east_m": east_m})
+    settings = asdict(flight.vehicle) | {"name": "Simulated REMUS"}
+    write_atomically(
+        out / "vehicle.yaml", yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
+    )
+
+
+def record_flight(plan: Plan, seed: int, faults: tuple[Fault, ...], out: Path) -> str:
+    """Returns a line that sums it up."""
+    claim_folder(out)
+    started_s = time.monotonic()
+    flight = fly(plan, seed, faults)
+    flown_s = flight.rows["truth"][-1, 0]
+    speed = flown_s / (time.monotonic() - started_s)
+    write_flight(flight, plan, out)
+    outcome = flight.route.outcome or "ran out of time"
+    pace = f"Simulated {flown_s:.0f} s at {speed:.0f} times real time"
+    return f"{pace}: it {outcome}. Tables are in {out}"

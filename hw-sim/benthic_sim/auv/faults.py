@@ -1,0 +1,36 @@
+"""The AUV's script of dropouts and false pings. docs/auv.md describes it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from benthic_shared.settings import ConflictError, bounded, load_settings
+
+
+@dataclass(frozen=True)
+class Fault:
+    at_s: float = bounded(0, 1e9)
+    kind: Literal["dropout", "false_pings"] = "dropout"
+    target: Literal["pings", "dvl", "attitude", "depth", "fluorometer"] = "pings"
+    duration_s: float = bounded(0, 1e9, 30.0)
+    every_s: float | None = bounded(1, 1e9, None)
+
+    def __post_init__(self) -> None:
+        if self.kind == "false_pings" and self.target != "pings":
+            raise ConflictError("target", "false_pings takes none. Remove it.")
+
+    def holds(self, time_s: float) -> bool:
+        since_s = time_s - self.at_s
+        return (
+            since_s >= 0 and (since_s % self.every_s if self.every_s else since_s) < self.duration_s
+        )
+
+
+@dataclass(frozen=True)
+class _Script:
+    faults: tuple[Fault, ...]
+    version: int = 1
+
+
+def load_faults(path: Path) -> tuple[Fault, ...]:
+    return load_settings(_Script, path).faults

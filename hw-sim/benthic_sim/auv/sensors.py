@@ -1,0 +1,101 @@
+"""The AUV's instruments. Their figures are typical of their kinds, and are not the paper's."""
+
+import math
+
+import numpy as np
+
+from benthic_shared.auv.vehicle import Noise, Vehicle
+from benthic_sim.auv.faults import Fault
+from benthic_sim.physics import remus
+from benthic_sim.physics.plume import BACKGROUND, Plume
+from benthic_sim.physics.remus import Array
+
+TICK_S = 0.1
+_ATTITUDE_SD_RAD, _DEPTH_SD_M, _DVL_SD_M_S, _TRAVEL_SD_S = 0.005, 0.03, 0.01, 2e-6
+_IMU_SD, _IMU_DRIFT = (0.02, 0.002), (1e-5, 1e-6)
+DATA_SHEET = Vehicle(
+    dvl_position_m=(0.3, 0.0, 0.09),
+    depth_position_m=(-0.4, 0.0, -0.05),
+    receivers_m=((0.55, 0.0, -0.09), (-0.6, 0.0, -0.09), (0.0, 0.15, 0.07), (0.0, -0.15, 0.07)),
+    noise=Noise(_ATTITUDE_SD_RAD, _DEPTH_SD_M, _DVL_SD_M_S, _TRAVEL_SD_S, *_IMU_SD, *_IMU_DRIFT),
+)
+_BIASES = (0.1, 0.01)  # the size of the accelerometers', and of the gyros'
+_SOUND_SD = 0.001
+_LOST_PING_SHARE = 0.02
+_FLUOROMETER_SD, _SPECK_SHARE = 0.8, 0.005
+# In ticks.
+_PERIODS = {"attitude": 2, "depth": 2, "dvl": 4, "fluorometer": 1}
+
+
+class Sensors:
+    def __init__(
+        self,
+        random: np.random.Generator,
+        transponder_m: Array,
+        plume: Plume | None,
+        faults: tuple[Fault, ...],
+    ) -> None:
+        self._random, self._transponder_m, self._plume, self._faults = (
+            random,
+            transponder_m,
+            plume,
+            faults,
+        )
+        ways = random.normal(size=(2, 3))
+        self.biases = (ways / np.linalg.norm(ways, axis=1)[:, None] * np.c_[list(_BIASES)]).ravel()
+        self._sound_m_s = DATA_SHEET.sound_speed_m_s * random.normal(1, _SOUND_SD)
+        self._imu_sd = np.repeat(_IMU_SD, 3)
+        self._drift_sd = np.repeat(_IMU_DRIFT, 3) * math.sqrt(TICK_S)
+        self._pings_sent = 0
+
+    def imu(self, felt: Array) -> Array:
+        noise = self._random.standard_normal((len(felt) + 1, 6))
+        self.biases = self.biases + noise[-1] * self._drift_sd
+        return np.asarray(felt + self.biases + noise[:-1] * self._imu_sd)
+
+    def read(
+        self, tick: int, before: Array, state: Array, current_m_s: Array
+    ) -> dict[str, list[float]]:
+        """By sensor: a time, then its values. `before` is the state a tick ago."""
+        time_s, readings = tick * TICK_S, {}
+        silent = {f.target for f in self._faults if f.kind == "dropout" and f.holds(time_s)}
+        if (ping := self._maybe_ping(time_s, before, state)) and "pings" not in silent:
+            readings["pings"] = ping
+        for name, period in _PERIODS.items():
+            if tick % period == 0 and name not in silent and (name != "fluorometer" or self._plume):
+                readings[name] = [time_s, *self._measure(name, time_s, state, current_m_s)]
+        return readings
+
+    def _measure(self, name: str, time_s: float, state: Array, current_m_s: Array) -> list[float]:
+        noise = self._random.standard_normal(3)
+        if name == "attitude":
+            return [math.remainder(a, math.tau) for a in state[3:6] + noise * _ATTITUDE_SD_RAD]
+        if name == "depth":
+            below_m = np.dot(remus.in_body_axes(state, 0.0, 0.0, 1.0), DATA_SHEET.depth_position_m)
+            return [state[2] + below_m + noise[0] * _DEPTH_SD_M]
+        if name == "dvl":
+            (p, q, r), (x, y, z) = state[9:12].tolist(), DATA_SHEET.dvl_position_m
+            ground_m_s = state[6:9] + remus.in_body_axes(state, current_m_s[0], current_m_s[1], 0.0)
+            swing_m_s = q * z - r * y, r * x - p * z, p * y - q * x
+            return list(ground_m_s + swing_m_s + noise * _DVL_SD_M_S)
+        true = self._plume.concentration(state[0], state[1], time_s) if self._plume else BACKGROUND
+        speck = 30 * (self._random.random() < _SPECK_SHARE)
+        return [true + speck + noise[0] * _FLUOROMETER_SD]
+
+    def _maybe_ping(self, time_s: float, before: Array, state: Array) -> list[float] | None:
+        """One is sent each second. An echo comes late, and from the wrong side."""
+        arrival_s = self._pings_sent + math.dist(state[:3], self._transponder_m) / self._sound_m_s
+        if arrival_s > time_s:
+            return None
+        self._pings_sent += 1
+        if self._random.random() < _LOST_PING_SHARE:
+            return None
+        arrival_s = round(max(arrival_s, time_s - TICK_S + 0.001), 3)
+        then = state + (before - state) * (time_s - arrival_s) / TICK_S
+        source_m = np.array(remus.in_body_axes(then, *(self._transponder_m - then[:3])))
+        false = any(f.kind == "false_pings" and f.holds(time_s) for f in self._faults)
+        if false and self._random.random() < 0.5:
+            source_m = source_m * self._random.uniform(1.01, 1.5) + self._random.normal(0, 20, 3)
+        travel_s = np.linalg.norm(source_m - DATA_SHEET.receivers_m, axis=1) / self._sound_m_s
+        travel_s += self._random.standard_normal(len(travel_s)) * _TRAVEL_SD_S
+        return [arrival_s, *self._transponder_m, *travel_s]

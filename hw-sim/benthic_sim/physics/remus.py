@@ -1,0 +1,138 @@
+"""The true REMUS 100 in six degrees of freedom, after Prestero (2001), in a uniform current.
+
+The state is north, east, down; roll, pitch, yaw; u, v, w through the water; p, q, r; and the
+angles that the stern planes and the rudder have reached.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+F = TypeVar("F", bound=Callable[..., Any])
+
+STEP_S = 0.01
+STATES = 14
+FIN_LIMIT_RAD = math.radians(13.6)
+_FIN_LAG_S = 0.1
+_GRAVITY_M_S2 = 9.81
+_WEIGHT_N = 299.0
+_MASS_KG = _WEIGHT_N / _GRAVITY_M_S2
+_DROP_M = 0.0196  # of the centre of gravity, below the centre of buoyancy
+_ROLL_KG_M2, _PITCH_KG_M2 = 0.177, 3.45
+_TORQUE_M = -0.543 / 3.86  # the propeller's torque, for each newton of thrust
+
+
+def _mass_matrix() -> Array:
+    added = [0.93, 35.5, 35.5, 0.0704, 4.88, 4.88]
+    matrix = np.diag(np.add([*[_MASS_KG] * 3, _ROLL_KG_M2, _PITCH_KG_M2, _PITCH_KG_M2], added))
+    moment_kg_m = _MASS_KG * _DROP_M
+    for row, column, value in (
+        (0, 4, moment_kg_m),
+        (1, 3, -moment_kg_m),
+        (1, 5, -1.93),
+        (2, 4, 1.93),
+    ):
+        matrix[row, column] = matrix[column, row] = value
+    return matrix
+
+
+MASS_MATRIX = _mass_matrix()
+_MOBILITY = np.linalg.inv(MASS_MATRIX)
+
+
+class Hull(NamedTuple):
+    """What differs from one vehicle to the next. The last three are shares of the nominal."""
+
+    buoyancy_n: float = 306.0
+    drag: float = 1.0
+    cross_drag: float = 1.0
+    fin: float = 1.0
+
+
+def _compiled(function: F) -> F:
+    return cast(F, numba.njit(cache=True, nogil=True)(function))
+
+
+@_compiled
+def rates_of(state: Array, orders: Array, hull: Hull, current_m_s: Array) -> Array:
+    """`orders` are for the stern planes, the rudder and the thrust."""
+    _, _, _, roll, pitch, yaw, u, v, w, p, q, r, stern, rudder = state
+    sr, cr, sp, cp = math.sin(roll), math.cos(roll), math.sin(pitch), math.cos(pitch)
+    m, zg, sink_n = _MASS_KG, _DROP_M, _WEIGHT_N - hull.buoyancy_n
+    stern, rudder = hull.fin * u * u * stern, hull.fin * u * u * rudder
+    vv, ww = hull.cross_drag * v * abs(v), hull.cross_drag * w * abs(w)
+    qq, rr, spin_kg_m2 = q * abs(q), r * abs(r), _PITCH_KG_M2 - _ROLL_KG_M2
+    x = -sink_n * sp + m * (v * r - w * q - zg * p * r) + orders[2]
+    x += -1.62 * hull.drag * u * abs(u) + 35.5 * (v * r - w * q) - 1.93 * (q * q + r * r)
+    y = sink_n * cp * sr + m * (w * p - u * r - zg * q * r) - 1310 * vv + 0.632 * rr
+    y += -28.6 * u * v + 5.22 * u * r + 35.5 * w * p + 1.93 * p * q + 9.64 * rudder
+    z = sink_n * cp * cr + m * (u * q - v * p + zg * (p * p + q * q)) - 131 * ww - 0.632 * qq
+    z += -28.6 * u * w - 5.22 * u * q - 35.5 * v * p + 1.93 * r * p - 9.64 * stern
+    k = -zg * _WEIGHT_N * cp * sr + m * zg * (u * r - w * p) - 0.13 * p * abs(p)
+    k += _TORQUE_M * orders[2]
+    pitching = -zg * _WEIGHT_N * sp + spin_kg_m2 * r * p + m * zg * (v * r - w * q) + 3.18 * ww
+    pitching += -188 * qq + 24 * u * w - 2 * u * q - 1.93 * v * p + 4.86 * r * p - 6.15 * stern
+    n = -spin_kg_m2 * p * q - 3.18 * vv - 94 * rr - 24 * u * v - 2 * u * r
+    n += -1.93 * w * p - 4.86 * p * q - 6.15 * rudder
+
+    rates = np.zeros(STATES)
+    level_y, level_z = v * cr - w * sr, v * sr + w * cr
+    ahead, turning = u * cp + level_z * sp, q * sr + r * cr
+    rates[0] = ahead * math.cos(yaw) - level_y * math.sin(yaw) + current_m_s[0]
+    rates[1] = ahead * math.sin(yaw) + level_y * math.cos(yaw) + current_m_s[1]
+    rates[2] = level_z * cp - u * sp
+    rates[3], rates[4], rates[5] = p + turning * sp / cp, q * cr - r * sr, turning / cp
+    for column, force in enumerate((x, y, z, k, pitching, n)):
+        for row in range(6):
+            rates[6 + row] += _MOBILITY[row, column] * force
+    for fin in range(2):
+        wanted_rad = min(max(orders[fin], -FIN_LIMIT_RAD), FIN_LIMIT_RAD)
+        rates[12 + fin] = (wanted_rad - state[12 + fin]) / _FIN_LAG_S
+    return rates
+
+
+@_compiled
+def advance(
+    state: Array, orders: Array, hull: Hull, current_m_s: Array, change_m_s2: Array, steps: int
+) -> Array:
+    """In place, by Runge and Kutta. Returns specific force and rates after each step."""
+    felt, trial = np.empty((steps, 6)), state.copy()
+    for step in range(steps):
+        start, rates = state.copy(), np.zeros(STATES)
+        for ahead, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
+            for n in range(STATES):
+                trial[n] = start[n] + ahead * STEP_S * rates[n]
+            rates = rates_of(trial, orders, hull, current_m_s)
+            for n in range(STATES):
+                state[n] += weight * STEP_S * rates[n]
+        current_m_s[0] += STEP_S * change_m_s2[0]
+        current_m_s[1] += STEP_S * change_m_s2[1]
+        rates = rates_of(state, orders, hull, current_m_s)
+        _, _, _, _, _, _, u, v, w, p, q, r, _, _ = state
+        x, y, z = in_body_axes(state, change_m_s2[0], change_m_s2[1], -_GRAVITY_M_S2)
+        felt[step, 0] = x + rates[6] + q * w - r * v
+        felt[step, 1] = y + rates[7] + r * u - p * w
+        felt[step, 2] = z + rates[8] + p * v - q * u
+        felt[step, 3], felt[step, 4], felt[step, 5] = p, q, r
+    return felt
+
+
+@_compiled
+def in_body_axes(
+    state: Array, north: float, east: float, down: float
+) -> tuple[float, float, float]:
+    roll, pitch, yaw = state[3], state[4], state[5]
+    ahead = north * math.cos(yaw) + east * math.sin(yaw)
+    aside = east * math.cos(yaw) - north * math.sin(yaw)
+    below = ahead * math.sin(pitch) + down * math.cos(pitch)
+    x = ahead * math.cos(pitch) - down * math.sin(pitch)
+    return (
+        x,
+        aside * math.cos(roll) + below * math.sin(roll),
+        below * math.cos(roll) - aside * math.sin(roll),
+    )
