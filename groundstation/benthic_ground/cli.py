@@ -92,6 +92,14 @@ def _navigate(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _estimate(arguments: argparse.Namespace) -> int:
+    from benthic_ground.flock.command import estimate_folder
+
+    options = arguments.method, _origin(arguments), arguments.truth
+    print(*estimate_folder(arguments.dir, arguments.out, *options), sep="\n")
+    return 0
+
+
 def _add_platforms(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     tables = argparse.ArgumentParser(add_help=False)
     tables.add_argument("dir", type=Path, metavar="DIR", help="a folder of tables")
@@ -113,6 +121,13 @@ def _add_platforms(commands: "argparse._SubParsersAction[argparse.ArgumentParser
     sub.add_argument("--threshold", type=level, metavar="X", help="the concentration at the edge")
     sub.add_argument("--no-model", action="store_true", help="ignore controls.csv: not a REMUS 100")
     sub.set_defaults(run=_navigate)
+
+    jobs = commands.add_parser("flock", help="a flock's tracks and currents").add_subparsers(
+        required=True, metavar="JOB"
+    )
+    sub = jobs.add_parser("estimate", parents=[tables], help="make the tracks, profile and report")
+    sub.add_argument("--method", choices=("auto", "paper"), default="auto")
+    sub.set_defaults(run=_estimate)
 
 
 def _parser() -> argparse.ArgumentParser:

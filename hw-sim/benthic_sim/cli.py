@@ -44,6 +44,18 @@ def _auv(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _flock(arguments: argparse.Namespace) -> int:
+    from benthic_sim.flock import command, dive
+
+    times_s = 3600 * arguments.hours, arguments.period_s
+    plan = dive.Plan(
+        arguments.current_class, arguments.floats, *times_s, arguments.lost, arguments.ideal
+    )
+    plan = command.with_casts(plan, arguments.ctd, arguments.currents)
+    print(command.record_flock(plan, arguments.seed, arguments.out))
+    return 0
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="benthic-sim", description="Stand in for the hardware.")
     parser.add_argument("--version", action="version", version=__version__)
@@ -92,6 +104,18 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--spacing-m", type=length, default=50.0, metavar="X", help="of lanes (50)")
     sub.add_argument("--faults", type=Path, metavar="FILE", help="dropouts and false pings")
     sub.set_defaults(run=_auv)
+
+    sub = commands.add_parser("flock", parents=[tables], help="dive a flock, and write its tables")
+    sub.add_argument("--current-class", type=int, choices=range(1, 5), required=True)
+    sub.add_argument("--floats", type=number_in(int, 1, 100), default=12, metavar="N", help="(12)")
+    sub.add_argument("--lost", type=number_in(int, 0, 99), default=0, metavar="N", help="for good")
+    sub.add_argument("--hours", type=number_in(float, 0.5, 48), default=2, metavar="H", help="(2)")
+    period = number_in(float, 1, 300)
+    sub.add_argument("--period-s", type=period, default=30.0, metavar="S", help="of records (30)")
+    sub.add_argument("--ctd", type=Path, metavar="FILE", help="depth_m, temp_c, salinity")
+    sub.add_argument("--currents", type=Path, metavar="FILE", help="depth_m, u_east, v_north")
+    sub.add_argument("--ideal", action="store_true", help="identical floats, and no noise")
+    sub.set_defaults(run=_flock)
     return parser
 
 

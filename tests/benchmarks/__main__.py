@@ -4,7 +4,17 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import accuracy, adaptive, auv, chain, footprint, science, speed, steering
+from tests.benchmarks import (
+    accuracy,
+    adaptive,
+    auv,
+    chain,
+    flock,
+    footprint,
+    science,
+    speed,
+    steering,
+)
 
 PARTS = {
     "accuracy": accuracy.run,
@@ -12,6 +22,7 @@ PARTS = {
     "steering": steering.run,
     "adaptive": adaptive.run,
     "auv": auv.run,
+    "flock": flock.run,
     "chain": chain.run,
     "footprint": footprint.run,
     "speed": speed.run,

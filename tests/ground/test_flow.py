@@ -4,7 +4,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 from benthic_ground.flow import quality
 from benthic_ground.flow.dataset import flow_dataset
@@ -18,6 +17,7 @@ from benthic_sim.physics.sites import SITES
 from benthic_sim.physics.water import Water
 from benthic_sim.physics.world import World
 from tests.support import science
+from tests.support.outside import assert_follows_cf
 from tests.support.rigs import Bench
 
 WORLD = World(SITES["marina"], 3)
@@ -127,13 +127,7 @@ def test_flow_nc_follows_cf_and_acdd(recording, tmp_path, place):
     mission = replace(recording.mission, metadata=Metadata(title="Inlet", license="CC0-1.0"))
     data = dataset_of(analyse_recording(replace(recording, mission=mission), "paper", None, None))
     write_netcdf(tmp_path / "flow.nc", data)
-    CheckSuite.load_all_available_checkers()
-    report = tmp_path / "report.txt"
-    passed, crashed = ComplianceChecker.run_checker(
-        str(tmp_path / "flow.nc"), ["cf:1.8"], 0, "normal", output_filename=str(report)
-    )
-    assert passed, report.read_text()
-    assert not crashed
+    assert_follows_cf(tmp_path / "flow.nc")
     assert all(data.attrs[name] for name in ("title", "summary", "keywords", "history"))
     assert (data.title, data.license, data.Conventions) == ("Inlet", "CC0-1.0", "CF-1.8, ACDD-1.3")
     for name, item in data.data_vars.items():

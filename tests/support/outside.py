@@ -22,3 +22,15 @@ def tool(name):
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
+
+
+def assert_follows_cf(path):
+    from compliance_checker.runner import CheckSuite, ComplianceChecker  # slow to import
+
+    CheckSuite.load_all_available_checkers()
+    report = path.with_suffix(".txt")
+    passed, crashed = ComplianceChecker.run_checker(
+        str(path), ["cf:1.8"], 0, "normal", output_filename=str(report)
+    )
+    assert passed, report.read_text()
+    assert not crashed

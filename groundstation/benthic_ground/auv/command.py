@@ -72,7 +72,7 @@ def _write_tables(results: Results, origin: Origin | None, out: Path) -> None:
     write_csv(out / "track.csv", _place_columns(results, solution.time_s, origin) | motion)
     if (rows := results.dive.rows.get("fluorometer")) is not None:
         samples = _place_columns(results, rows[:, 0], origin) | {"concentration": rows[:, 1]}
-        write_csv(out / "samples.csv", samples)
+        write_csv(out / "samples.csv", samples, exact=["concentration"])
         north_m, east_m = outline.points_m.T if outline else np.empty((2, 0))
         write_csv(out / "boundary.csv", {"north_m": north_m, "east_m": east_m})
         if origin:

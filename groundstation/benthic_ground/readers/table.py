@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import pandas as pd
 
 from benthic_ground.arrays import Booleans, Floats
 from benthic_ground.readers.columns import Columns
+from benthic_ground.readers.labels import Labels
 from benthic_ground.readers.layout import (
     SPACES,
     Layout,
@@ -44,16 +45,23 @@ class _BadCellError(Exception):
 
 
 def read_table(
-    path: Path, required: Sequence[str], optional: Sequence[str] = (), compact: bool = False
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    compact: bool = False,
+    labels: Mapping[str, Labels] | None = None,
 ) -> Table:
-    """Read numeric columns by name. `compact` keeps all but the first as float32."""
+    """Read numeric columns by name. `compact` keeps all but the first as float32.
+
+    A column in `labels` may hold text, and comes back as the codes that those give it.
+    """
     layout = sniff_layout(path, required)
     sources = _source_columns(path, layout, [*required, *optional])
     store = Columns()
     incomplete = 0
     for first_line, text in _chunks(path, layout):
         try:
-            values = _parse(text, layout, sources)
+            values = _parse(text, layout, sources, labels or {})
         except _BadCellError as error:
             if text.endswith("\n"):
                 raise InputError(f"{path}, line {first_line + error.row}: {error}") from None
@@ -105,7 +113,9 @@ def _chunks(path: Path, layout: Layout) -> Iterator[tuple[int, str]]:
             yield line, rest
 
 
-def _parse(text: str, layout: Layout, sources: dict[str, int]) -> dict[str, Floats]:
+def _parse(
+    text: str, layout: Layout, sources: dict[str, int], labels: Mapping[str, Labels]
+) -> dict[str, Floats]:
     frame = _split_cells(text, layout)
     skipped = _comment_rows(frame, layout)
     extra = frame.iloc[:, len(layout.names) :]
@@ -115,7 +125,9 @@ def _parse(text: str, layout: Layout, sources: dict[str, int]) -> dict[str, Floa
             remedy = "Use a decimal point, or separate the columns with semicolons."
             raise _BadCellError(int(surplus.argmax()), f"more cells than the header. {remedy}")
     return {
-        name: _numbers(frame[index], skipped, layout, name)
+        name: _codes(frame[index], skipped, layout, labels[name])
+        if name in labels
+        else _numbers(frame[index], skipped, layout, name)
         if name in layout.names
         else _unix_seconds(frame[index], skipped)
         for name, index in sources.items()
@@ -185,6 +197,15 @@ def _numbers(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, name: s
         remedy = "Write digits with one kind of decimal mark, and no unit or thousands separator."
         raise _BadCellError(row, f"{name} is '{text.iloc[row][:40]}', not a number. {remedy}")
     return np.where(skipped, np.nan, values)
+
+
+def _codes(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, labels: Labels) -> Floats:
+    rows, kinds = pd.factorize(cells.where(~skipped))
+    texts = map(_tidy_cell, kinds)
+    codes = [
+        np.nan if t.lower() in _MISSING else labels.code(t, layout.decimal_comma) for t in texts
+    ]
+    return np.array([*codes, np.nan])[rows]
 
 
 def _is_grouped(cell: object) -> bool:

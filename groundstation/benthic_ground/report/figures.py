@@ -24,6 +24,14 @@ def stacked_axes(rows: int, height_in: float) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
+def side_by_side(columns: int, height_in: float) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(_WIDTH_IN, height_in), layout="constrained")
+    axes = list(figure.subplots(1, columns, sharey=True))
+    for axis in axes:
+        axis.grid(alpha=0.25)
+    return figure, axes
+
+
 def map_axis() -> tuple[Figure, Axes]:
     figure = Figure(figsize=(_WIDTH_IN, 7), layout="constrained")
     axis = figure.subplots()

@@ -1,0 +1,50 @@
+"""Says when a flock's records cannot fix the answer."""
+
+import numpy as np
+
+from benthic_ground.flock.survey import Estimate, Survey, listed
+
+_LEAST_SPREAD_M = 0.5
+_VAGUE_SHARE = 0.01
+_OFTEN_REFUSED_SHARE = 0.15
+
+
+def doubts(survey: Survey, estimate: Estimate) -> list[str]:
+    names, fixes, ranges, depth_m = (
+        np.array(survey.names),
+        survey.fixes,
+        survey.ranges,
+        survey.node_depth_m(),
+    )
+    warnings = []
+    heard = np.isin(np.arange(len(names)), [ranges.which, ranges.other])
+    if heard.sum() < 3:
+        problem = f"Too few floats: {heard.sum()} have ranges, and it takes three to give a shape"
+        warnings.append(f"{problem}. Tracks rest on the fixes.")
+    elif not heard.all():
+        warnings.append(f"No ranges reach {listed(names[~heard].tolist())}.")
+    under = depth_m.mean(axis=1) > depth_m.min() + 0.1 * np.ptp(depth_m)
+    if len(names) > 1 and (
+        not under.any() or np.median(np.ptp(depth_m[under], axis=1)) < _LEAST_SPREAD_M
+    ):
+        problem = "No deformation: the floats were always at one depth together"
+        warnings.append(f"{problem}, so ranges cannot show the profile. Stagger their release.")
+    deepest_s = survey.nodes_s[depth_m.argmax(axis=0)]
+    for kind, side in (("first", -1), ("final", 1)):
+        fixed = np.isin(
+            np.arange(len(names)), fixes.which[side * (fixes.time_s - deepest_s[fixes.which]) >= 0]
+        )
+        if not fixed.any():
+            warnings.append(
+                f"No {kind} fix: nothing checks the flock's drift and turning as a whole."
+            )
+        elif not fixed.all():
+            warnings.append(f"No {kind} fix for {listed(names[~fixed].tolist())}; ranges stand in.")
+    if (share := estimate.learnt.get("refused_share", 0)) > _OFTEN_REFUSED_SHARE:
+        warnings.append(
+            f"{share:.0%} of the ranges were refused. Check their unit, clock and floats."
+        )
+    path_m = np.linalg.norm(np.diff(estimate.place_m, axis=0), axis=2).sum(axis=0).mean()
+    if estimate.method == "auto" and (sd_m := estimate.sd_m.mean()) > max(_VAGUE_SHARE * path_m, 2):
+        warnings.append(f"The data fix the tracks only loosely: to about {2 * sd_m:.0f} m.")
+    return warnings

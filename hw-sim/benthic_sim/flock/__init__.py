@@ -1,0 +1,1 @@
+"""The simulated flock: a dive, and what its floats record."""

@@ -1,0 +1,59 @@
+"""`benthic-sim flock`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benthic_ground.readers.table import read_table
+from benthic_shared.errors import InputError
+from benthic_sim.flock.dive import Plan, simulate
+from benthic_sim.flock.instruments import record
+from benthic_sim.physics import ocean
+from benthic_sim.tables import claim_folder, write_table
+
+_MOST_RANGES = 20_000_000
+
+
+def _read_cast(path: Path, limits: dict[str, tuple[float, float]]) -> list[ocean.Array]:
+    """Depth, then the named columns. A level that is given twice counts once."""
+    columns = read_table(path, ["depth_m", *limits]).columns
+    first = np.unique(columns["depth_m"], return_index=True)[1]
+    if len(first) < 2:
+        raise InputError(f"{path} has under two depths. Is it the right file?")
+    for name, (low, high) in {"depth_m": (-5, 11_000), **limits}.items():
+        if columns[name].min() < low or columns[name].max() > high:
+            raise InputError(f"{path}: {name} must lie from {low:g} to {high:g}. Check its unit.")
+    return [np.asarray(values[first], float) for values in columns.values()]
+
+
+def with_casts(plan: Plan, ctd: Path | None, currents: Path | None) -> Plan:
+    if ctd:
+        cast = _read_cast(ctd, {"temp_c": (-3, 45), "salinity": (0, 45)})
+        plan = replace(plan, water=ocean.measured_water(*cast))
+    if currents:
+        cast = _read_cast(currents, {"u_east": (-4, 4), "v_north": (-4, 4)})
+        plan = replace(plan, profile_m_s=ocean.measured_profile(*cast))
+    return plan
+
+
+def record_flock(plan: Plan, seed: int, out: Path) -> str:
+    """Returns a line that sums it up."""
+    if plan.lost >= plan.floats:
+        raise InputError("--lost must be fewer than --floats.")
+    if plan.floats**2 * plan.duration_s / plan.period_s > _MOST_RANGES:
+        raise InputError("that would be too many ranges. Lengthen --period-s, or use fewer floats.")
+    claim_folder(out)
+    dive = simulate(plan, seed)
+    tables = record(dive, plan, seed)
+    for name, columns in tables.items():
+        write_table(out / f"{name}.csv", columns, 4)
+    depth_m = np.arange(np.ceil(dive.place_m[..., 2].max()) + 1, dtype=int)
+    east_m_s, north_m_s = dive.currents.profile_m_s[
+        depth_m[depth_m < len(dive.currents.profile_m_s)]
+    ].T
+    profile = {"depth_m": depth_m[: len(east_m_s)], "east_m_s": east_m_s, "north_m_s": north_m_s}
+    write_table(out / "truth_currents.csv", profile)
+    ranges = len(tables["ranges"]["time_s"])
+    dived = f"Simulated {plan.floats} floats to {depth_m[-1]} m"
+    return f"{dived}, with {ranges} ranges. Tables are in {out}"

@@ -1,0 +1,87 @@
+"""The flock, on the paper's error measure, beside straight lines and the published method."""
+
+import numpy as np
+
+from benthic_ground.flock.command import estimate
+from benthic_ground.flock.scoring import score
+from benthic_sim.flock.command import record_flock, with_casts
+from benthic_sim.flock.dive import Plan
+from tests.benchmarks.measure import cost, each_seed, print_table
+from tests.support import flock
+from tests.support.outside import SAMPLES
+
+SEEDS = range(11, 23)
+CASES = {
+    **{f"Class {number}": Plan(number) for number in range(1, 5)},
+    "Class 2, 8 floats": Plan(2, 8),
+    "Class 2, 20 floats": Plan(2, 20),
+    "Class 2, 3 of 12 lost": Plan(2, lost=3),
+    "Class 4, 3 of 12 lost": Plan(4, lost=3),
+    "Class 1, ideal": Plan(1, ideal=True),
+}
+
+
+def figures(survey, truth):
+    auto, paper = estimate(survey), estimate(survey, "paper")
+    places_m = survey.straight_lines_m(), paper.place_m, auto.place_m
+    scores = [score(survey, place_m, auto.sd_m, truth) for place_m in places_m]
+    return [*(each.error_share for each in scores), scores[-1].inside_95_share]
+
+
+def flown(plan, seed):
+    return figures(*flock.simulated(plan, seed))
+
+
+def row(name, results):
+    means, worst = 100 * np.mean(results, axis=0), 100 * np.max(results, axis=0)
+    errors = [f"{means[0]:.1f}", *(f"{means[n]:.3f} ({worst[n]:.3f})" for n in (1, 2))]
+    return [name, *errors, f"{means[3]:.1f}"]
+
+
+def profile_error_m_s(plan, seed):
+    profile = estimate(flock.simulated(plan, seed)[0]).profile
+    error_m_s = profile.velocity_m_s - plan.profile_m_s[profile.depth_m.astype(int)]
+    return np.sqrt(np.mean(np.sum(error_m_s**2, axis=1)))
+
+
+def print_speed(scratch):
+    rows = []
+    for name, plan in {
+        "12 floats, 2 h": Plan(2),
+        "Every 3 s": Plan(2, period_s=3),
+        "38 floats": Plan(2, 38),
+    }.items():
+        ranges = record_flock(plan, 1, scratch / name).split(" with ")[1].split()[0]
+        spent = cost(
+            "benthic_ground", "flock", "estimate", scratch / name, "--out", scratch / "out"
+        )
+        rows.append([name, ranges, spent.seconds, f"{spent.peak_mib:.0f}"])
+    rows = [[*row[:2], f"{row[2]:.1f}", f"{row[2] / rows[0][2]:.1f}", row[3]] for row in rows]
+    print_table(
+        "`flock estimate`, report included", ["Flock", "Ranges", "Seconds", "Ratio", "MiB"], rows
+    )
+
+
+def print_divebot():
+    depth_m = flock.lone_dive_m()
+    rises_s = np.argmax(depth_m[3600:] < depth_m[3600] - 1)
+    print(f"\nA Divebot is at {depth_m[3600]:.1f} m after an hour, having sunk", end=" ")
+    print(f"{depth_m[3600] - depth_m[3000]:.1f} m in 600 s. Heated, it rises 1 m in {rises_s} s.")
+
+
+def run(scratch):
+    print_speed(scratch)
+    print_divebot()
+    rows = [row(name, each_seed(flown, SEEDS, plan)) for name, plan in CASES.items()]
+    if SAMPLES.exists():
+        folders = sorted((SAMPLES / "flock").glob("class-*"))
+        rows += [row(f"Sample {folder.name}", [figures(*flock.read(folder))]) for folder in folders]
+        plan = with_casts(
+            Plan(1), *(SAMPLES / "ocean-profile" / n for n in ("ctd.csv", "ladcp.csv"))
+        )
+        worst_m_s = max(each_seed(profile_error_m_s, SEEDS[:4], plan))
+        print(f"\nThe measured profile is recovered to {100 * worst_m_s:.2f} cm/s RMS, at worst.")
+    header = ["Flock", "Straight lines", "`paper`", "`auto`", "Inside its band"]
+    print_table(
+        f"Error as a percentage of the path: mean (worst) of {len(SEEDS)} seeds", header, rows
+    )

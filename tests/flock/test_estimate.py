@@ -1,0 +1,143 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.sparse import csr_array
+
+from benthic_ground.flock.chain import Chain
+from benthic_ground.flock.command import estimate
+from benthic_ground.flock.doubts import doubts
+from benthic_ground.flock.scoring import score
+from benthic_ground.geodesy import Origin
+from benthic_sim.flock.dive import Plan
+from tests.support import flock
+from tests.support.commands import benthic, benthic_sim
+from tests.support.outside import ROOT, assert_follows_cf
+
+SHORT = Plan(1, 6, 3600.0)
+
+
+def scored(survey, truth):
+    found = estimate(survey)
+    return score(survey, found.place_m, found.sd_m, truth), " ".join(doubts(survey, found))
+
+
+@pytest.fixture(scope="module")
+def short():
+    return flock.simulated(SHORT, 1)
+
+
+def test_the_block_solver_equals_a_dense_one():
+    random = np.random.default_rng(1)
+    rows = np.vstack([np.kron(np.eye(5)[n] + np.eye(5)[n + 1], np.ones((8, 3))) for n in range(4)])
+    rows *= random.normal(size=rows.shape)
+    matrix, pull = rows.T @ rows, random.normal(size=15)
+    chain = Chain(csr_array(matrix), 3)
+    assert chain.backward(chain.forward(pull.copy())) == pytest.approx(
+        np.linalg.solve(matrix, pull)
+    )
+    assert chain.inverse_diagonal() == pytest.approx(np.diag(np.linalg.inv(matrix)))
+    assert chain.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
+
+
+def test_from_simulated_tables_with_names_degrees_and_a_lost_float_to_every_output(tmp_path):
+    tables, out, origin = tmp_path / "tables", tmp_path / "out", Origin(-9.2, 179.999)
+    benthic_sim("flock", "--current-class", 3, "--floats", 9, "--lost", 1, "--out", tables).ok()
+    for name in ("depths", "ranges", "fixes", "truth"):
+        table = pd.read_csv(tables / f"{name}.csv")
+        for column in {"float_id", "other_id"} & set(table):
+            table[column] = "=$<b>" + table[column].astype(str)
+        if name == "fixes":
+            table["latitude"], table["longitude"] = origin.to_degrees(
+                table.pop("east_m"), table.pop("north_m")
+            )
+        table.assign(**{"note": "calm", "trace": 1.5e-9} if name == "depths" else {}).to_csv(
+            tables / f"{name}.csv", index=False
+        )
+    options = "--truth", tables / "truth.csv", "--origin", *origin
+    assert (
+        "No depths came back from float =$<b>"
+        in benthic("flock", "estimate", tables, "--out", out, *options).ok()
+    )
+    truth = json.loads((out / "summary.json").read_text())["truth"]
+    assert (truth["error_share"] < 0.001, truth["inside_95_share"] > 0.7) == (True, True)
+    tracks, depths = pd.read_csv(out / "tracks.csv"), pd.read_csv(tables / "depths.csv")
+    assert tracks.float_id.tolist() == ("'" + depths.float_id).tolist()
+    pd.testing.assert_frame_equal(
+        tracks[["salinity", "note", "trace"]], depths[["salinity", "note", "trace"]]
+    )
+    assert "<b>" not in (out / "report.html").read_text()
+    assert_follows_cf(out / "samples.nc")
+    with xr.open_dataset(out / "samples.nc") as data:
+        first = tracks[tracks.float_id == "'" + data.float_id.values[0]]
+        assert data.latitude.values[: data.row_size.values[0]] == pytest.approx(
+            first.latitude, abs=1e-7
+        )
+    documented = (ROOT / "docs" / "flock.md").read_text()
+    columns = [*tracks.columns[:9], *pd.read_csv(out / "currents.csv")]
+    assert [name for name in columns if name not in documented] == []
+
+
+def test_the_profile_is_recovered_inside_its_band():
+    depth_m = np.arange(2000.0)
+    profile_m_s = np.column_stack([0.1 * np.tanh((depth_m - 30) / 10), 0.05 * np.cos(depth_m / 12)])
+    profile = estimate(flock.simulated(replace(SHORT, profile_m_s=profile_m_s), 2)[0]).profile
+    error_m_s = profile.velocity_m_s - profile_m_s[profile.depth_m.astype(int)]
+    assert np.abs(error_m_s).max() < 0.005
+    assert np.mean(np.abs(error_m_s) < 2 * profile.sd_m_s) > 0.8
+
+
+def test_changing_currents_are_noticed_and_widen_the_band():
+    survey, truth = flock.simulated(Plan(4, 8), 3)
+    found = estimate(survey)
+    result = score(survey, found.place_m, found.sd_m, truth)
+    assert np.isfinite(found.learnt["eddy_life_s"])
+    assert (
+        result.error_share
+        < score(survey, survey.straight_lines_m(), found.sd_m, truth).error_share / 3
+    )
+    assert result.inside_95_share > 0.7
+
+
+def test_a_float_with_no_fix_and_a_wild_fix_do_no_harm(short):
+    survey, truth = short
+    fixes = survey.fixes.take(survey.fixes.which != 2)
+    fixes.place_m[20] += 500
+    result, said = scored(replace(survey, fixes=fixes), truth)
+    assert result.rmse_m < 1.5
+    assert "No final fix for float 2" in said
+
+
+def test_it_says_when_the_data_cannot_fix_the_answer(short):
+    survey, truth = short
+    result, said = scored(replace(survey, fixes=survey.fixes.between(0, 900)), truth)
+    assert ("No final fix:" in said, result.inside_95_share > 0.7) == (True, True)
+    pair = survey.ranges.take(survey.ranges.which + survey.ranges.other == 1)
+    assert "Too few floats: 2" in scored(replace(survey, ranges=pair), truth)[1]
+    assert "Too few floats: 0" in scored(replace(survey, ranges=pair.take(slice(0))), truth)[1]
+    level = replace(survey.depths, depth_m=survey.depth_m(survey.depths.time_s, np.array(0)))
+    assert "No deformation" in " ".join(
+        doubts(replace(survey, depths=level), estimate(survey, "paper"))
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "problem"),
+    [
+        ("fixes.csv", "time_s,float_id,east_m,north_m\n0,x,1,2\n", "the same float_id"),
+        ("fixes.csv", "time_s,float_id,latitude,longitude\n0,a,4530.1,2\n", "decimal degrees"),
+        ("ranges.csv", "time_s,float_id,other_id,range_m\n9000,a,b,5\n", "on one clock"),
+        ("depths.csv", "time_s,float_id,depth_m\n0,a,-5\n30,a,-9\n60,a,-7\n", "positive downwards"),
+    ],
+)
+def test_a_table_that_is_plainly_wrong_is_refused(tmp_path, name, text, problem):
+    rows = "".join(f"{t},{n},{t / 10}\n" for t in (0, 30, 60) for n in "ab")
+    (tmp_path / "depths.csv").write_text("time_s,float_id,depth_m\n" + rows)
+    (tmp_path / "ranges.csv").write_text("time_s,float_id,other_id,range_m\n30,a,b,5\n")
+    (tmp_path / "fixes.csv").write_text("time_s,float_id,east_m,north_m\n0,a,1,2\n")
+    (tmp_path / name).write_text(text)
+    error = benthic("flock", "estimate", tmp_path, "--out", tmp_path / "out").refused()
+    assert name in error and problem in error
