@@ -23,6 +23,8 @@ PARTS = {
     "adaptive": adaptive.run,
     "auv": auv.run,
     "flock": flock.run,
+    "auv-speed": auv.print_speed,
+    "flock-speed": flock.print_speed,
     "chain": chain.run,
     "footprint": footprint.run,
     "speed": speed.run,

@@ -118,7 +118,7 @@ def step_seconds(flight, steps=500):
     return ours_s / len(rows), best_seconds(theirs) / len(rows)
 
 
-def print_speed():
+def print_speed(scratch):
     fly(survey_plan(20, 1, 20), 0)  # so that compiling is not timed
     start_s = time.perf_counter()
     flight = fly(plume_plan("fourier", 1), 1)
@@ -166,7 +166,6 @@ def print_dead_reckoning():
 
 
 def run(scratch):
-    print_speed()
     print_cases()
     print_dead_reckoning()
     print_plumes()

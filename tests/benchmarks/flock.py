@@ -70,7 +70,6 @@ def print_divebot():
 
 
 def run(scratch):
-    print_speed(scratch)
     print_divebot()
     rows = [row(name, each_seed(flown, SEEDS, plan)) for name, plan in CASES.items()]
     if SAMPLES.exists():

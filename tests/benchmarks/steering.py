@@ -32,10 +32,13 @@ def steered(site, seed):
         flight = fly(bench.start(Path(scratch)), LEARNING + scoring)
         score = scored(bench.finish(), *bench.truth()[:2])[1] if site == "marina" else None
     stops = [stop for stop in flight.stops if stop.traversal > LEARNING and not stop.at_end]
+    blind = {stop.traversal for stop in flight.stops if np.isnan(stop.target_m)}
     return {
         "misses_m": station_misses_m(flight, span_m, hops, LEARNING),
-        "inside": np.array([abs(stop.miss_sd) < 1.96 for stop in stops]),
-        "blind": np.array([np.isnan(stop.target_m) for stop in flight.stops if stop.traversal]),
+        "inside": np.array(
+            [abs(stop.miss_sd) < 1.96 for stop in stops if not np.isnan(stop.miss_sd)]
+        ),
+        "blind": [n in blind for n in range(1, LEARNING + scoring + 1)],
         **manners(flight, span_m, score, LEARNING),
     }
 
@@ -121,7 +124,7 @@ def run(scratch):
                 "Station error, RMS, cm": f"{100 * rms(own['misses_m']):.1f}",
                 "The same for the best blind pulse": f"{100 * rms(best['misses_m']):.1f}",
                 "Truth inside the robot's own 95 % band": f"{own['inside'].mean():.0%}",
-                "Hops made blind": f"{own['blind'].mean():.1%}",
+                "Traversals with a blind hop": f"{own['blind'].mean():.1%}",
                 "Swing once thrust ends, degrees": both(
                     "{:.2f}", "swings_deg", lambda v: v[:, 0].mean()
                 ),

@@ -102,13 +102,16 @@ def test_changing_currents_are_noticed_and_widen_the_band():
     assert result.inside_95_share > 0.7
 
 
-def test_a_float_with_no_fix_and_a_wild_fix_do_no_harm(short):
+def test_a_float_with_no_fix_a_wild_fix_and_a_spike_in_depth_do_no_harm(short):
     survey, truth = short
     fixes = survey.fixes.take(survey.fixes.which != 2)
     fixes.place_m[20] += 500
-    result, said = scored(replace(survey, fixes=fixes), truth)
-    assert result.rmse_m < 1.5
-    assert "No final fix for float 2" in said
+    depths = replace(
+        survey.depths, depth_m=survey.depths.depth_m + 40 * (np.arange(len(survey.depths)) == 300)
+    )
+    result, said = scored(replace(survey, fixes=fixes, depths=depths), truth)
+    assert result.rmse_m < 1.3 * scored(survey, truth)[0].rmse_m < 4
+    assert "No first fix for float 2" in said
 
 
 def test_it_says_when_the_data_cannot_fix_the_answer(short):

@@ -4,15 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from benthic_ground.arrays import Floats
-from benthic_ground.flock.field import Layer, Scales, make_layer
-from benthic_ground.flock.linear import Linear, Reduced, Solved
-from benthic_ground.flock.readings import OUTLIER_SD, Noise, Readings
-from benthic_ground.flock.start import first_tracks_m
+from benthic_ground.flock.field import Scales
+from benthic_ground.flock.fit import TIDE, USUAL_M_S, Fit
+from benthic_ground.flock.readings import OUTLIER_SD
 from benthic_ground.flock.survey import Estimate, Profile, Survey, profile_depths_m
 from benthic_shared.progress import Advance, progress_bar
 
-_GAUSS_SHARES = (0.5 - 3**-0.5 / 2, 0.5 + 3**-0.5 / 2)
 # The least noise that ranges are given at first, and how far a float may wander in a root second.
 _EASING = (
     (1000, 0.1),
@@ -26,82 +23,15 @@ _EASING = (
     (0.3, 0.03),
 )
 _LEAST_WANDER_M = 3e-4
-# The profile at three scales, as shares of the depth; then the tide, and the eddies.
-_PROFILE_SHARES = (1.0, 0.13, 0.04)
-_USUAL_M_S = np.array([0.1, 0.03, 0.003, 0.003, 0.01])
-_SETTLED_M = 0.03
-_MOST_STEPS = 8
+_WINDOWS = 20
+_WELL_FITTED_M = 1.5
 _SEARCH_FACTORS = (2.0, 1.4)
 _MOST_SEARCH_MOVES = 4
 _WORTHWHILE, _CLEARLY = 2.0, 8.0  # in twice the log of the evidence
-_TIDE = 3
+_TIDAL_S = 7100.0  # a radian of the half-daily tide
 
 
-class _Fit:
-    def __init__(self, survey: Survey) -> None:
-        self.survey, self.readings = survey, Readings(survey)
-        self.place_m, self.noise = first_tracks_m(survey), Noise()
-        self.step_s = float(survey.nodes_s[1] - survey.nodes_s[0])
-        self._depths_m = [survey.node_depth_m(share)[:-1] for share in _GAUSS_SHARES]
-        self._gradient_per_s: Floats = np.zeros((self._depths_m[0].size, 2, 2))
-        self.deepest_m = max(float(np.ptp(survey.depths.depth_m)), 10.0)
-        self.duration_s = float(np.ptp(survey.nodes_s))
-        self.layers = [self.layer(Scales(down_m=s * self.deepest_m)) for s in _PROFILE_SHARES]
-        self.strengths_m_s = _USUAL_M_S[: len(self.layers)]
-        self.wander_m = 0.0
-
-    def points(self) -> Floats:
-        """[Gauss point, step and float, coordinate]"""
-        parts = []
-        for share, depth_m in zip(_GAUSS_SHARES, self._depths_m, strict=True):
-            place_m = self.place_m[:-1] + share * np.diff(self.place_m, axis=0)
-            time_s = (np.arange(len(depth_m))[:, None] + share) * self.step_s + 0 * depth_m
-            parts.append(np.dstack([place_m, depth_m, time_s]).reshape(-1, 4))
-        return np.array(parts)
-
-    def layer(self, scales: Scales) -> Layer:
-        return make_layer(scales, self.points().reshape(-1, 4))
-
-    def linear(self, wander_m: float, floor_m: float = 0.0) -> Linear:
-        rows, scores = self.readings.weighted(
-            self.readings.misses(self.place_m), self.noise, floor_m
-        )
-        per_step_m = wander_m * np.sqrt(self.step_s)
-        return Linear(rows, scores, self.place_m, self._gradient_per_s, self.step_s, per_step_m)
-
-    def weigh(
-        self, linear: Linear, layers: list[Layer], rounds: int
-    ) -> tuple[Reduced, Floats, Solved]:
-        points = self.points()
-        reduced = linear.reduce(np.hstack([layer.features(points) for layer in layers]))
-        usual_m_s = _USUAL_M_S[: len(layers)]
-        return reduced, *reduced.learn(
-            list(map(len, layers)), self.strengths_m_s, usual_m_s, rounds
-        )
-
-    def step(self, floor_m: float, rounds: int) -> float:
-        """One of Gauss and Newton's. Returns how far the tracks moved."""
-        self._linear = self.linear(self.wander_m, floor_m)
-        self._reduced, self.strengths_m_s, self.solved = self.weigh(
-            self._linear, self.layers, rounds
-        )
-        shift_m = self._linear.shift_m(self._reduced, self.solved)
-        self.place_m = self.place_m + shift_m
-        last = self.layers[-1]
-        weights_m_s = (self.solved.weights * self.solved.scale_m_s).reshape(2, -1).T[-len(last) :]
-        self._gradient_per_s = last.gradient_per_s(self.points().mean(axis=0), weights_m_s)
-        if floor_m < 1:
-            self.noise = self.readings.noise(self.readings.misses(self.place_m))
-        return float(np.abs(shift_m).mean())
-
-    def settle(self) -> bool:
-        return any(self.step(0.0, 3) < _SETTLED_M for _ in range(_MOST_STEPS))
-
-    def sd_m(self) -> Floats:
-        return self._linear.sd_m(self._reduced, self.solved)
-
-
-def _search(fit: _Fit, factor: float) -> None:
+def _search(fit: Fit, factor: float) -> None:
     """The wander and the eddies' scales that the data bear out best, one at a time."""
     linear = fit.linear(fit.wander_m)
     _, fit.strengths_m_s, best = fit.weigh(linear, fit.layers, 2)
@@ -126,30 +56,64 @@ def _search(fit: _Fit, factor: float) -> None:
                 break
 
 
-def _prefer_steady(fit: _Fit) -> None:
+def _prefer_steady(fit: Fit) -> None:
     """A tide moves all the floats alike, so allowing for one costs much. It must earn its place."""
     linear, eddies = fit.linear(fit.wander_m), fit.layers[-1]
     changing = fit.weigh(linear, fit.layers, 4)[2]
     before = fit.strengths_m_s
     layers = [*fit.layers[:-1], fit.layer(replace(eddies.scales, time_s=np.inf))]
-    fit.strengths_m_s = before * (np.arange(len(before)) != _TIDE)
+    fit.strengths_m_s = before * (np.arange(len(before)) != TIDE)
     steady = fit.weigh(linear, layers, 4)[2]
     if steady.misfit < changing.misfit + _CLEARLY:
         fit.layers = layers
     else:
-        fit.strengths_m_s = before
+        # One dive says little of its strength, so it is taken to be no weaker than the eddies.
+        fit.strengths_m_s, fit.least_m_s = before, before[-1] * (np.arange(len(before)) == TIDE)
 
 
-def _fitted(survey: Survey, advance: Advance) -> tuple[_Fit, bool]:
-    fit = _Fit(survey)
+def _eased(survey: Survey) -> Fit:
+    fit = Fit(survey)
     for floor_m, fit.wander_m in _EASING:
         fit.step(floor_m, 0)
+    return fit
+
+
+def _grown(survey: Survey) -> Fit:
+    """The readings are let in a little at a time, so that no guess is far ahead of them."""
+    fit, nodes_s = Fit(survey), survey.nodes_s
+    moved_m = np.cumsum(np.abs(np.diff(survey.node_depth_m(), axis=0, prepend=0)).mean(axis=1))
+    progress = moved_m / max(moved_m[-1], 1.0) + np.linspace(0, 1, len(nodes_s))
+    fit.wander_m = _EASING[0][1]
+    for fit.readings.until_s in np.interp(
+        np.linspace(0, progress[-1], _WINDOWS + 1)[1:], progress, nodes_s
+    ):
+        for floor_m in (5.0, 1.0):
+            fit.step(floor_m, 0)
+    fit.readings.until_s = np.inf
+    for floor_m, fit.wander_m in _EASING[-4:]:
+        fit.step(floor_m, 0)
+    return fit
+
+
+def _worst_miss_m(fit: Fit) -> float:
+    """Of the floats' usual misses, in each part of the dive. A flipped float shows in this."""
+    ranges, miss_m = fit.survey.ranges, np.abs(fit.readings.misses(fit.place_m).range_m)
+    parts = np.arange(len(ranges)) * 4 // max(len(ranges), 1) + 4 * ranges.which
+    return max(
+        (float(np.quantile(miss_m[parts == n], 0.75)) for n in np.unique(parts)), default=0.0
+    )
+
+
+def _fitted(survey: Survey, advance: Advance) -> tuple[Fit, bool]:
+    fit = _eased(survey)
+    if _worst_miss_m(fit) > _WELL_FITTED_M:
+        fit = min(fit, _grown(survey), key=_worst_miss_m)
     advance(1)
-    tide = Scales(down_m=fit.deepest_m, time_s=fit.duration_s)
+    tide = Scales(down_m=fit.deepest_m, time_s=_TIDAL_S)
     width_m = max(float(np.ptp(fit.place_m, axis=1).mean()), 30.0)
     eddies = Scales(3 * width_m, fit.deepest_m / 2, 4 * fit.duration_s)
     fit.layers += [fit.layer(tide), fit.layer(eddies)]
-    fit.strengths_m_s = _USUAL_M_S
+    fit.strengths_m_s = USUAL_M_S
     for floor_m, fit.wander_m in ((0.1, 0.01), (0.0, 0.003)):
         fit.step(floor_m, 2)
     advance(1)
@@ -161,7 +125,7 @@ def _fitted(survey: Survey, advance: Advance) -> tuple[_Fit, bool]:
     return fit, fit.settle()
 
 
-def _profile(fit: _Fit) -> Profile:
+def _profile(fit: Fit) -> Profile:
     """At each depth, the mean over the places and times at which floats passed through it."""
     points, depths_m, rows = fit.points().mean(axis=0), profile_depths_m(fit.survey), []
     node_m = fit.survey.node_depth_m()

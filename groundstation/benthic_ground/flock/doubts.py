@@ -6,7 +6,7 @@ from benthic_ground.flock.survey import Estimate, Survey, listed
 
 _LEAST_SPREAD_M = 0.5
 _VAGUE_SHARE = 0.01
-_OFTEN_REFUSED_SHARE = 0.15
+_PLAUSIBLE = {"refused_share": 0.2, "range_sd_share": 0.03, "fix_sd_m": 30.0, "wander_m": 0.03}
 
 
 def doubts(survey: Survey, estimate: Estimate) -> list[str]:
@@ -40,10 +40,9 @@ def doubts(survey: Survey, estimate: Estimate) -> list[str]:
             )
         elif not fixed.all():
             warnings.append(f"No {kind} fix for {listed(names[~fixed].tolist())}; ranges stand in.")
-    if (share := estimate.learnt.get("refused_share", 0)) > _OFTEN_REFUSED_SHARE:
-        warnings.append(
-            f"{share:.0%} of the ranges were refused. Check their unit, clock and floats."
-        )
+    if any(estimate.learnt.get(name, 0) > most for name, most in _PLAUSIBLE.items()):
+        remedy = "Check their units and clocks, and that the floats' ids agree."
+        warnings.append(f"The ranges and fixes fit together badly. {remedy}")
     path_m = np.linalg.norm(np.diff(estimate.place_m, axis=0), axis=2).sum(axis=0).mean()
     if estimate.method == "auto" and (sd_m := estimate.sd_m.mean()) > max(_VAGUE_SHARE * path_m, 2):
         warnings.append(f"The data fix the tracks only loosely: to about {2 * sd_m:.0f} m.")

@@ -25,6 +25,12 @@ class Solved:
     misfit: float  # twice the negative log of the evidence
 
 
+@dataclass(frozen=True)
+class Strengths:
+    usual_m_s: Floats
+    least_m_s: Floats
+
+
 class Linear:
     def __init__(
         self,
@@ -86,7 +92,7 @@ class Reduced:
         return Solved(weights, dtrtri(factor, lower=1)[0], scale_m_s, float(misfit))
 
     def learn(
-        self, sizes: list[int], strengths_m_s: Floats, usual_m_s: Floats, rounds: int
+        self, sizes: list[int], strengths_m_s: Floats, prior: Strengths, rounds: int
     ) -> tuple[Floats, Solved]:
         """Each field's strength, by MacKay's rule, held loosely to the usual."""
         layer = np.tile(np.repeat(np.arange(len(sizes)), sizes), 2)
@@ -94,8 +100,9 @@ class Reduced:
         for _ in range(rounds):
             known = np.bincount(layer, 1 - np.einsum("ij,ij->j", solved.root, solved.root))
             found = np.bincount(layer, solved.weights**2)
-            excess = np.log(np.maximum(strengths_m_s, 1e-12) / usual_m_s) / _STRENGTH_DOUBT**2
+            excess = np.log(np.maximum(strengths_m_s, 1e-12) / prior.usual_m_s) / _STRENGTH_DOUBT**2
             ratio = (found + np.maximum(-excess, 0) + 0.01) / (known + np.maximum(excess, 0) + 0.01)
             strengths_m_s = strengths_m_s * np.sqrt(np.clip(ratio, 1e-3, 1e3))
+            strengths_m_s = np.maximum(strengths_m_s, prior.least_m_s)
             solved = self.solve(sizes, strengths_m_s)
         return strengths_m_s, solved

@@ -42,6 +42,7 @@ class Readings:
         self._survey, ranges = survey, survey.ranges
         own_m, other_m = (survey.depth_m(ranges.time_s, w) for w in (ranges.which, ranges.other))
         self._deeper_m = own_m - other_m
+        self.until_s = np.inf  # later readings have no weight
 
     def misses(self, place_m: Floats) -> Misses:
         survey, ranges, fixes = self._survey, self._survey.ranges, self._survey.fixes
@@ -74,7 +75,7 @@ class Readings:
         """The derivatives by each node's place, and the misses, both in deviations."""
         ranges, fixes = self._survey.ranges, self._survey.fixes
         sd_m = np.hypot(noise.range_sd_m(ranges.range_m), floor_m)
-        per_m: Floats = _trust(misses.range_m / sd_m) / sd_m
+        per_m: Floats = _trust(misses.range_m / sd_m) / sd_m * (ranges.time_s <= self.until_s)
         slope = misses.slope * per_m[:, None]
         rows = [
             self._rows(ranges.time_s, ranges.which, slope)
@@ -83,6 +84,7 @@ class Readings:
         scores = [misses.range_m * per_m]
         # Until the tracks are near, a fix that is far from them is more likely right than they are.
         per_m = _trust(np.hypot(*misses.fix_m.T) / (2 * noise.fix_m + 10 * floor_m)) / noise.fix_m
+        per_m *= fixes.time_s <= self.until_s
         for axis in range(2):
             rows.append(self._rows(fixes.time_s, fixes.which, np.outer(per_m, np.eye(2)[axis])))
             scores.append(misses.fix_m[:, axis] * per_m)

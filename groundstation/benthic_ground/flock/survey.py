@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import Akima1DInterpolator, CubicSpline
+from scipy.ndimage import median_filter
 
 from benthic_ground.arrays import Floats, Integers, Series
 from benthic_ground.geodesy import Origin
 
 _SHORTEST_STEP_S = 30.0
+_SPIKE_M = 1.0
 _FEWEST_NODES, _MOST_NODES = 40, 600
 
 
@@ -52,13 +54,24 @@ class Survey:
         steps = np.clip((end_s - start_s) / _SHORTEST_STEP_S, _FEWEST_NODES, _MOST_NODES)
         return np.linspace(start_s, end_s, round(steps) + 1)
 
+    @cached_property
+    def _depths_of(self) -> list[Depths]:
+        """Each float's own, without spikes."""
+        records = []
+        for number in range(len(self.names)):
+            own = self.depths.take(self.depths.which == number)
+            own = own.take(np.unique(own.time_s, return_index=True)[1])
+            step_m = median_filter(np.abs(np.diff(own.depth_m, append=own.depth_m[-1])), 9)
+            off_m = np.abs(own.depth_m - median_filter(own.depth_m, 5, mode="nearest"))
+            records.append(own.take(off_m < _SPIKE_M + 3 * step_m))
+        return records
+
     def depth_m(self, time_s: Floats, which: Integers) -> Floats:
         """Beyond a float's record, its first and last depths hold."""
         time_s, which = np.broadcast_arrays(time_s, which)
         depth_m = np.empty(time_s.shape)
         for number in np.unique(which):
-            own = self.depths.take(self.depths.which == number)
-            own = own.take(np.unique(own.time_s, return_index=True)[1])
+            own = self._depths_of[number]
             wanted_s = np.clip(time_s[which == number], own.time_s[0], own.time_s[-1])
             depth_m[which == number] = (
                 Akima1DInterpolator(own.time_s, own.depth_m)(wanted_s)
