@@ -41,6 +41,22 @@ def duration_text(duration_s: float) -> str:
     return f"{duration_s:.0f} seconds"
 
 
+def positions_verdict(summary: dict[str, Any], in_cm: bool = False) -> dict[str, str]:
+    def length(value_m: float) -> str:
+        return f"{100 * value_m:.1f} cm" if in_cm else f"{value_m:.2f} m"
+
+    typical, worst = length(summary["median_sd_m"]), length(summary["largest_sd_m"])
+    method = f" (method: {summary['method']})" if "method" in summary else ""
+    lines = {"Positions": f"Standard deviation typically {typical}, at worst {worst}{method}."}
+    if truth := summary.get("truth"):
+        errors = [f"RMSE {length(truth['rmse_m'])}"]
+        errors += [f"worst {length(truth['worst_m'])}"] if "worst_m" in truth else []
+        errors += [f"{truth['error_share']:.3%} of the path"] if "error_share" in truth else []
+        inside = f"{truth['inside_95_share']:.0%} inside the 95 % band"
+        lines["Error against truth"] = f"{', '.join(errors)}; {inside}."
+    return lines
+
+
 def closing_lines(summary: dict[str, Any], verdict: dict[str, str], out: Path) -> list[str]:
     return [
         *(f"warning: {warning}" for warning in summary["warnings"]),

@@ -6,7 +6,7 @@ import numpy as np
 
 from benthic_ground.flow.quality import Flag
 from benthic_ground.results import Results
-from benthic_ground.summaries import duration_text, score_summary, span_summary
+from benthic_ground.summaries import duration_text, positions_verdict, score_summary, span_summary
 from benthic_shared.records import Level
 
 _STATISTIC_POINTS = 20_000
@@ -39,14 +39,8 @@ def verdict(summary: dict[str, Any]) -> dict[str, str]:
     duration = duration_text(summary["end_s"] - summary["start_s"])
     lines = {
         "Covered": f"{summary['traversals']} traversals of {summary['span_m']:g} m in {duration}.",
-        "Positions": f"Standard deviation typically {100 * summary['median_sd_m']:.1f} cm, "
-        f"at worst {100 * summary['largest_sd_m']:.1f} cm (method: {summary['method']}).",
+        **positions_verdict(summary, in_cm=True),
     }
-    if truth := summary.get("truth"):
-        lines["Error against truth"] = (
-            f"RMSE {100 * truth['rmse_m']:.1f} cm, worst {100 * truth['worst_m']:.1f} cm; "
-            f"{truth['inside_95_share']:.0%} inside the 95 % band."
-        )
     if summary["adcp_samples"] or summary["images"]:
         lines["Samples"] = (
             f"{summary['adcp_samples']} flow profiles ({summary['good_adcp_samples']} good) "

@@ -50,7 +50,7 @@ class Segment:
 
     def __init__(self, board: Board, run: Path) -> None:
         self._board = board
-        path = run / logformat.segment_name(next_number(run, r"segment-(\d+)\.blog"))
+        path = run / logformat.segment_name(next_number(run, logformat.SEGMENT_PATTERN))
         self._file = path.open("xb", buffering=0)
         self.size_bytes = 0
         sync_path(run)

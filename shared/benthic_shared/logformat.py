@@ -10,6 +10,7 @@ HEADER_STREAM = 0
 END_STREAM = 255
 
 RUN_PATTERN = r"run-(\d+)-[0-9a-f]+"
+SEGMENT_PATTERN = r"segment-(\d+)\.blog"
 SEGMENT_GLOB = "segment-*.blog"
 
 _MAGIC = b"\xb7BNT"

@@ -88,7 +88,14 @@ def test_gains_outlast_a_reboot_but_not_a_change_of_vehicle_or_damage(flown, tmp
     assert "learning its gains anew" in said[0]
 
 
-def test_uniform_order_revisits_evenly_and_a_density_halves_the_visits(tmp_path):
+def test_uniform_order_revisits_evenly_from_the_first_slow_round(tmp_path):
+    bench = bench_for("marina", 22, "sampling: {stations_m: [2, 5], dwell_s: 8, order: uniform}")
+    stops = fly(bench.start(tmp_path), 5).stops
+    intervals_s = np.diff([[stop.time_s for stop in stops if stop.target_m == at] for at in (2, 5)])
+    assert intervals_s == pytest.approx(intervals_s.mean(), rel=0.03)
+
+
+def test_a_density_halves_the_visits(tmp_path):
     text = "sampling: {stations_m: [2, 3.5, 5], dwell_s: 8, order: uniform, density: [2, 1, 2]}"
     bench = bench_for("marina", 3, text).start(tmp_path)
     stops = fly(bench, 7).stops

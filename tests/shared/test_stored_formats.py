@@ -5,8 +5,12 @@ import pytest
 from benthic_ground.readers.deployment import read_recording
 from benthic_ground.transfer.clock import read_offsets
 from benthic_robot import saved
+from benthic_robot.steering import gains
+from benthic_shared.auv.vehicle import Vehicle
 from benthic_shared.mission import load_mission
+from benthic_shared.settings import load_settings
 from benthic_shared.wiring import load_wiring
+from benthic_sim.auv import faults as auv_faults
 from benthic_sim.faults import Fault, load_faults
 from tests.support.outside import STORED
 
@@ -35,3 +39,17 @@ def test_version_1_saved_mission_clock_and_fault_script():
     assert resumed.mission == load_mission(folder.parent / "mission.yaml")
     assert list(read_offsets(folder).values()) == [1797724800.25]
     assert load_faults(folder / "faults.yaml") == [Fault(120, "unplugged", "motor", 20)]
+
+
+def test_version_1_steered_mission_and_gains():
+    mission = load_mission(STORED / "version-1" / "steered" / "mission.yaml")
+    assert (mission.stations_m[1], mission.rules[1].until) == (1.6, 0.25)
+    learnt = gains.maybe_load(STORED / "version-1" / "steered", mission)
+    assert learnt.values[1:3] == pytest.approx([0.9403, 0.7502], abs=1e-4)
+
+
+def test_version_1_auv_vehicle_and_fault_script():
+    vehicle = load_settings(Vehicle, STORED / "version-1" / "auv" / "vehicle.yaml")
+    assert (vehicle.receivers_m[1], vehicle.noise.travel_time_s) == ((-0.6, 0, -0.09), 2e-6)
+    (fault,) = auv_faults.load_faults(STORED / "version-1" / "auv" / "faults.yaml")
+    assert [fault.holds(time_s) for time_s in (10, 30, 60, 80)] == [False, True, False, True]

@@ -15,7 +15,13 @@ from benthic_ground.rail.track import Score
 from benthic_ground.readers.auv_tables import read_dive
 from benthic_ground.readers.table import read_table
 from benthic_ground.report.auv_page import render_report
-from benthic_ground.summaries import closing_lines, duration_text, score_summary, span_summary
+from benthic_ground.summaries import (
+    closing_lines,
+    duration_text,
+    positions_verdict,
+    score_summary,
+    span_summary,
+)
 from benthic_ground.writers import write_csv, write_json
 from benthic_shared.errors import InputError
 from benthic_shared.files import make_folder, write_atomically
@@ -123,14 +129,8 @@ def _verdict(summary: dict[str, Any]) -> dict[str, str]:
     duration = duration_text(summary["end_s"] - summary["start_s"])
     lines = {
         "Covered": f"{summary['path_m']:,.0f} m in {duration}.",
-        "Positions": f"Standard deviation typically {summary['median_sd_m']:.2f} m, "
-        f"at worst {summary['largest_sd_m']:.2f} m.",
+        **positions_verdict(summary),
     }
-    if truth := summary.get("truth"):
-        lines["Error against truth"] = (
-            f"RMSE {truth['rmse_m']:.2f} m, worst {truth['worst_m']:.2f} m; "
-            f"{truth['inside_95_share']:.0%} inside the 95 % band."
-        )
     if plume := summary.get("plume"):
         lines["Plume"] = (
             f"{plume['area_m2']:,.0f} square metres above a concentration of "

@@ -16,7 +16,7 @@ from benthic_ground.geodesy import Origin
 from benthic_ground.netcdf import write_netcdf
 from benthic_ground.readers.flock_tables import read_survey, read_truth
 from benthic_ground.report.flock_page import render_report
-from benthic_ground.summaries import closing_lines, duration_text, span_summary
+from benthic_ground.summaries import closing_lines, duration_text, positions_verdict, span_summary
 from benthic_ground.writers import write_csv, write_json
 from benthic_shared.errors import BenthicError
 from benthic_shared.files import make_folder, write_atomically
@@ -87,15 +87,8 @@ def _summarise(survey: Survey, found: Estimate, truth: Truth | None) -> dict[str
 
 def _verdict(summary: dict[str, Any]) -> dict[str, str]:
     duration = duration_text(summary["end_s"] - summary["start_s"])
-    lines = {
+    return {
         "Covered": f"{summary['floats']} floats for {duration}, to {summary['deepest_m']:.0f} m, "
         f"with {summary['ranges']:,} ranges.",
-        "Positions": f"Standard deviation typically {summary['median_sd_m']:.2f} m, "
-        f"at worst {summary['largest_sd_m']:.2f} m (method: {summary['method']}).",
+        **positions_verdict(summary),
     }
-    if truth := summary.get("truth"):
-        lines["Error against truth"] = (
-            f"{truth['error_share']:.3%} of the path, RMSE {truth['rmse_m']:.2f} m; "
-            f"{truth['inside_95_share']:.0%} inside the 95 % band."
-        )
-    return lines

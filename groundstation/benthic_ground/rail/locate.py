@@ -129,7 +129,9 @@ def _warnings(recording: Recording, found: Survey) -> tuple[str, ...]:
     warnings = []
     landmarks, sessions, fixes = found.landmarks, found.sessions, found.fixes
     if gaps := len(landmarks.unlogged_s[0]):
-        warnings.append(f"The thrust record has {gaps} gaps; the band is wider there.")
+        warnings.append(
+            f"The thrust record has {gaps} gap{'s' * (gaps > 1)}; the band is wider there."
+        )
     if false := len(landmarks.false_visits):
         warnings.append(f"{false} magnetic signals fit no marker, and were ignored.")
     if doubtful := int(np.sum(landmarks.doubt_m > 0)):
@@ -140,6 +142,11 @@ def _warnings(recording: Recording, found: Survey) -> tuple[str, ...]:
         if not len(fixes.between(start_s - 1, end_s + 1)):
             where = f"from {start_s:.0f} to {end_s:.0f} s"
             warnings.append(f"No marker or fix {where}, so the position there is not known.")
-    if len(found.breaks_s):
-        warnings.append(f"The record has {len(found.breaks_s)} breaks, with no position in them.")
+    if breaks := len(found.breaks_s):
+        counted = (
+            f"{breaks} breaks, with no position in them"
+            if breaks > 1
+            else "a break, with no position in it"
+        )
+        warnings.append(f"The record has {counted}.")
     return tuple(warnings)

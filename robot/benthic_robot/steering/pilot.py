@@ -5,6 +5,7 @@ from bisect import bisect
 from typing import NamedTuple
 
 from benthic_robot.mission.patrol import LEFT, RIGHT, Patrol, Start
+from benthic_robot.steering.beat import Beat
 from benthic_robot.steering.move import Move
 from benthic_robot.steering.navigator import Navigator
 from benthic_shared.mission import Mission
@@ -36,6 +37,7 @@ class Pilot(Patrol):
         self._end_is_station = True
         self._seen_marker: int | None = None
         self._blind = False
+        self._beat = Beat()
 
     @property
     def target_m(self) -> float:
@@ -75,6 +77,14 @@ class Pilot(Patrol):
         if not (self._move or self.navigator.doubt):
             counted = self._marker + self._direction * (not self.at_end and self._has_gone_far())
         self.navigator.sense_field(time_s, self._detector.signal, counted)
+
+    def adapt(self, mission: Mission, now_s: float) -> None:
+        super().adapt(mission, now_s)
+        self._beat.forget()
+
+    def swap(self, mission: Mission, now_s: float) -> None:
+        super().swap(mission, now_s)
+        self._beat.forget()
 
     def stall(self, now_s: float, cause: str) -> None:
         self.navigator.lose("it has stalled")
@@ -129,6 +139,7 @@ class Pilot(Patrol):
         self._done_to_m = self._mission.rail.markers_m[self._marker]
         if not (self._errand or self._returns_at_once()):
             super()._depart(now_s)
+            self._beat.begin_round(now_s)
 
     def _start_hop(self, now_s: float) -> None:
         self.navigator.check_imu(now_s, needed=True)
@@ -160,9 +171,15 @@ class Pilot(Patrol):
         if navigator.doubt:
             return None
         self._count_by_estimate(now_s)
-        if move.arrived:
+        if move.arrived and self._is_on_beat(move, now_s):
             self._arrive(move, now_s)
         return command
+
+    def _is_on_beat(self, move: Move, now_s: float) -> bool:
+        sampling = self._mission.sampling
+        if sampling.order != "uniform" or sampling.density or self._errand:
+            return True
+        return self._beat.is_due(move.target_m, now_s)
 
     def _count_by_estimate(self, now_s: float) -> None:
         """Keep the count of markers ready for hopping blind."""
