@@ -11,6 +11,8 @@ ARRIVED_M = 0.005
 CREEP_M_S = 0.018  # once an end marker is in sight
 MARGIN_SD = 3.0  # an end marker may be this much nearer than it is thought to be
 SETTLING_S = 2.5
+# Where it may be at an end stop it pauses this often, which bounds how long it can push on one.
+LONGEST_SEARCH_S = 3.5
 TURNING_DWELL_S = 3.0
 
 _END_ZONE_M = 0.1

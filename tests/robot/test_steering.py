@@ -114,7 +114,8 @@ def test_a_cruise_holds_its_speed(tmp_path):
     flight = fly(
         bench_for("marina", 4, "sampling: {cruise_m_s: 0.15, dwell_s: 8}").start(tmp_path), 3
     )
-    mid_rail = (np.abs(flight.position_m - 3.2) < 1.5) & (flight.time_s > flight.stops[-3].time_s)
+    last = flight.time_s > flight.stops[-2].time_s
+    mid_rail = last & (flight.position_m > 0.5) & (flight.position_m < 4)
     assert rms(np.abs(flight.velocity_m_s[mid_rail]) - 0.15) < 0.03
 
 

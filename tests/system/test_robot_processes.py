@@ -106,23 +106,20 @@ def test_a_jog_in_real_time_is_short_and_bounded(robot):
 
 
 def test_status_goto_and_swap_on_a_running_robot(tmp_path):
-    (tmp_path / "bad.yaml").write_text("rail: {span_m: 0.64}\nsampling: {stations_m: [9]}")
+    (tmp_path / "bad.yaml").write_text("rail: {span_m: 6.4}\nsampling: {stations_m: [9]}")
     (tmp_path / "far.yaml").write_text("rail: {span_m: 5}")
-    (tmp_path / "new.yaml").write_text(
-        "name: new\nrail: {span_m: 0.64}\nsampling: {spacing_m: 0.3}"
-    )
-    with served_robot(tmp_path, "--speed", 20, site="tank") as robot:
-        assert "no mission is running" in robot("goto", 0.3).err
+    (tmp_path / "new.yaml").write_text("name: new\nrail: {span_m: 6.4}\nsampling: {spacing_m: 2}")
+    with served_robot(tmp_path, "--speed", 10) as robot:
+        assert "no mission is running" in robot("goto", 1).err
         robot.start().ok()
-        before = eventually(lambda: (now := robot.status())["traversals"] and now)
-        for name in ("bad.yaml", "far.yaml"):
-            refused = robot("swap", tmp_path / name)
-            assert (refused.status, "Nothing has changed" in refused.err) == (2, True)
-        assert robot.status()["mission"] == "Tank"
-        assert "place    0." in robot("swap", tmp_path / "new.yaml").ok()
+        before = eventually(lambda: (now := robot.status())["position_sd_m"] and now)
+        assert "The new mission has begun" in robot("swap", tmp_path / "new.yaml").ok()
         assert '"new"' in (tmp_path / "logs" / ".mission.json").read_text()
-        eventually(lambda: robot("goto", 0.4, "--dwell-s", 3000).status == 0)
+        assert "going to 3.00 m" in robot("goto", 3, "--dwell-s", 3000).ok()
+        for name in ("bad.yaml", "far.yaml"):
+            assert "Nothing has changed" in robot("swap", tmp_path / name).refused()
         there = eventually(lambda: (now := robot.status())["target_m"] is None and now)
-        assert there["position_m"] == pytest.approx(0.4, abs=0.05)
+        assert there["position_m"] == pytest.approx(3, abs=0.05)
+        assert abs(robot.truth().position_m.iloc[-1] - 3) < 4 * there["position_sd_m"]
         assert (there["mission"], there["daemons"]) == ("new", before["daemons"])
     assert (tmp_path / "logs" / ".gains.json").exists()

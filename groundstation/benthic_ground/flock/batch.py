@@ -27,7 +27,8 @@ _WINDOWS = 20
 _WELL_FITTED_M = 1.5
 _SEARCH_FACTORS = (2.0, 1.4)
 _MOST_SEARCH_MOVES = 4
-_WORTHWHILE, _CLEARLY = 2.0, 8.0  # in twice the log of the evidence
+# In twice the log of the evidence. Time also lends the eddies detail, so it needs the most.
+_WORTHWHILE, _CLEARLY, _BEYOND_DOUBT = 2.0, 8.0, 100.0
 _TIDAL_S = 7100.0  # a radian of the half-daily tide
 
 
@@ -58,17 +59,17 @@ def _search(fit: Fit, factor: float) -> None:
 
 def _prefer_steady(fit: Fit) -> None:
     """A tide moves all the floats alike, so allowing for one costs much. It must earn its place."""
-    linear, eddies = fit.linear(fit.wander_m), fit.layers[-1]
-    changing = fit.weigh(linear, fit.layers, 4)[2]
-    before = fit.strengths_m_s
-    layers = [*fit.layers[:-1], fit.layer(replace(eddies.scales, time_s=np.inf))]
-    fit.strengths_m_s = before * (np.arange(len(before)) != TIDE)
-    steady = fit.weigh(linear, layers, 4)[2]
-    if steady.misfit < changing.misfit + _CLEARLY:
-        fit.layers = layers
-    else:
-        # One dive says little of its strength, so it is taken to be no weaker than the eddies.
-        fit.strengths_m_s, fit.least_m_s = before, before[-1] * (np.arange(len(before)) == TIDE)
+    linear, is_tide = fit.linear(fit.wander_m), np.arange(len(fit.layers)) == TIDE
+    layers = [*fit.layers[:-1], fit.layer(replace(fit.layers[-1].scales, time_s=np.inf))]
+    changing, tidal = (fit.weigh(linear, each, 4)[2].misfit for each in (fit.layers, layers))
+    if changing < tidal - _BEYOND_DOUBT:
+        # One dive says little of the tide, so it is taken to be as strong as the eddies.
+        fit.least_m_s = fit.strengths_m_s[-1] * is_tide
+        return
+    before, fit.layers = fit.strengths_m_s, layers
+    fit.strengths_m_s = before * ~is_tide
+    if tidal < fit.weigh(linear, layers, 4)[2].misfit - _CLEARLY:
+        fit.strengths_m_s = before
 
 
 def _eased(survey: Survey) -> Fit:

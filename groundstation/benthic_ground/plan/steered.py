@@ -14,8 +14,8 @@ from benthic_shared.pulse import command_for, nominal_thrust_n
 
 _STEP_S = 0.1
 _SIGHT_M = 0.08
-# The robot's doubt of its place, for each root of a metre since a marker.
-_DOUBT_M = 0.03
+# The robot's doubt of its place, for each root of a metre since a marker, and of a second's run.
+_DOUBT_M, _DRIFT_M = 0.025, 0.025
 _NUDGE_S = 1.0  # on average: about one stop in four needs one
 _FEWEST_CYCLES, _MOST_CYCLES = 2, 200
 
@@ -31,13 +31,16 @@ def _run(
     """The time and the charge, from one rest to the next."""
     manner, profile = route.BRAKED if has_brake else route.UNBRAKED, route.Profile()
     arrives = to_end_m - length_m <= route.ARRIVED_M
-    margin_m = route.MARGIN_SD * _DOUBT_M * math.sqrt(mission.rail.longest_gap_m)
+    doubt_m2 = _DOUBT_M**2 * mission.rail.longest_gap_m
     currents_m_s = [share * mission.rail.current_m_s for share in TIDE]
-    done_m = charge_a_s = 0.0
+    done_m = charge_a_s = paused_s = 0.0
     time_s = manner.release_s + route.SETTLING_S
     while length_m - done_m > (_SIGHT_M if arrives else route.ARRIVED_M):
         left_m = math.inf if arrives else length_m - done_m
-        clear_m = to_end_m - done_m - margin_m
+        clear_m = to_end_m - done_m - route.MARGIN_SD * math.sqrt(doubt_m2 + _DRIFT_M**2 * time_s)
+        paused_s += (
+            _STEP_S * (clear_m < 0) * (manner.release_s + route.SETTLING_S) / route.LONGEST_SEARCH_S
+        )
         limit_m_s = manner.speed_limit_m_s(mission.sampling.speed_m_s, left_m, clear_m)
         profile = manner.follow(profile, limit_m_s, _STEP_S)
         done_m, time_s = done_m + profile.speed_m_s * _STEP_S, time_s + _STEP_S
@@ -47,7 +50,7 @@ def _run(
         charge_a_s += mission.batteries.thruster_full_a * duty * _STEP_S
     if arrives:
         time_s += _SIGHT_M / route.CREEP_M_S + has_brake * (manner.release_s + route.SETTLING_S)
-    return time_s + _NUDGE_S * (has_brake and not arrives), charge_a_s
+    return time_s + paused_s + _NUDGE_S * (has_brake and not arrives), charge_a_s
 
 
 def steered_cycle(mission: Mission, has_brake: bool) -> Cycle:

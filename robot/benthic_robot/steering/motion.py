@@ -21,6 +21,7 @@ _BRAKE_OFF_LAG_S = 0.5
 _STICTION = 1.3
 _HOP_GAIN_SD = 0.06
 _UPSET_S = 0.6
+_FORGIVING = 0.05  # or stray surprises would add up on a long way
 _CREEP_M = 0.014  # with no brake, for each root of a second
 
 
@@ -137,7 +138,7 @@ class Motion(Reckoning):
             )
             return
         upset = self.time_s < self._upset_until_s
-        self.upset_s += step_s * upset
+        self.upset_s = max(0.0, self.upset_s + step_s * (1 if upset else -_FORGIVING))
         struck = upset or self._past_end(0.0) * (nominal_n or velocity_m_s) > 0
         contact = Contact.HELD if held else Contact.STRUCK if struck else Contact.FREE
         if not self.has_brake:

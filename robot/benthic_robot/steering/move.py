@@ -15,8 +15,6 @@ from benthic_shared.pulse import command_for
 _PAST_END_M = 0.03
 _NUDGE_OVER_M = 0.03
 _MOST_NUDGES = 2
-# Where it may be at an end stop it pauses this often, which bounds how long it can push on one.
-_LONGEST_SEARCH_S = 3.5
 _BRISK_M_S = 0.15
 _FEEDBACK_S = 0.8
 _THRUST_LEAD_S = 0.24
@@ -94,7 +92,7 @@ class Move:
             navigator.lose("the end marker is not where it should be")
         elif now_s > self._deadline_s:
             navigator.lose("a hop has taken too long")
-        elif now_s - self._clear_s > _LONGEST_SEARCH_S or (
+        elif now_s - self._clear_s > route.LONGEST_SEARCH_S or (
             sighted and navigator.motion.has_brake and (hurried or not self._creeping)
         ):
             self._braked_s, self._paused = now_s, True

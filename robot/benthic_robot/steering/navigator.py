@@ -90,7 +90,7 @@ class Navigator:
     def take_over(self, other: "Navigator", now_s: float) -> None:
         """From the navigator of another vehicle, whose gains are of no use."""
         self.doubt, self._sensed_s = other.doubt, now_s
-        sd_m = math.hypot(other.sd_m, other.velocity_m_s * _LONGEST_SILENCE_S)
+        sd_m = math.hypot(other.sd_m, other.velocity_m_s * (0.2 if self.motion.has_brake else 1))
         self.motion.start(now_s, other.position_m(now_s), sd_m)
         known = other.motion.belief
         for index in (m.CURRENT, m.GYRO_BIAS, m.ACCEL_BIAS):
