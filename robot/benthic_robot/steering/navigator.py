@@ -168,6 +168,7 @@ class Navigator:
         for index in range(m.STATES):
             belief.reset(index, model.prior_mean[index], model.prior_sd[index])
         belief.mean[first:] = self.gains.values
+        model.keep_physical(belief.mean)
         for index, line in zip(m.GAINS, self.gains.covariance, strict=True):
             belief.covariance[index][first:] = line
             room = model.prior_sd[index] ** 2 - belief.covariance[index][index]
