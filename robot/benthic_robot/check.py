@@ -16,7 +16,7 @@ from benthic_robot.drivers.motor import Telemetry
 from benthic_robot.protocols.microstrain import GRAVITY_M_S2
 from benthic_robot.status import utc_text
 from benthic_shared.mission import Profile
-from benthic_shared.wiring import AdcpWiring, CameraWiring, Wiring, axis_vector
+from benthic_shared.wiring import AdcpWiring, CameraWiring, Wiring, body_axes
 
 _SAMPLES = 10
 _MAX_TILT_DEG = 30.0
@@ -60,12 +60,13 @@ def _imu(board: Board, wiring: Wiring) -> Task[str]:
             frames += imu.collect()
     if len(frames) < _SAMPLES / 2:
         raise DeviceError(f"only {len(frames)} of {_SAMPLES} polls answered; check the cable")
-    per_count = scale.accel_m_s2 * (-1 if wiring.imu.invert_accel else 1) / len(frames)
+    per_count = scale.accel_m_s2 / len(frames)
     force_m_s2 = [per_count * sum(frame[7 + axis] for frame in frames) for axis in range(3)]
     size_m_s2 = math.hypot(*force_m_s2)
     if abs(size_m_s2 - GRAVITY_M_S2) > 1:
         raise DeviceError(f"gravity reads {size_m_s2:.1f} m/s2; hold it still and try again")
-    up_m_s2 = sum(a * b for a, b in zip(force_m_s2, axis_vector(wiring.imu.up_axis), strict=True))
+    _, up, _ = body_axes(wiring.imu)
+    up_m_s2 = sum(a * b for a, b in zip(force_m_s2, up, strict=True))
     tilt_deg = math.degrees(math.acos(max(-1.0, min(1.0, up_m_s2 / size_m_s2))))
     if tilt_deg > _MAX_TILT_DEG:
         remedy = "stand it upright, or correct imu.up_axis or imu.invert_accel"

@@ -4,7 +4,7 @@ import numpy as np
 
 from benthic_ground.arrays import Floats
 from benthic_ground.readers.segment import Records
-from benthic_shared.wiring import ImuWiring, axis_vector
+from benthic_shared.wiring import ImuWiring, axis_vector, body_axes
 
 _TICK_WINDOW = 256
 _LONGEST_CYCLE_S = 0.04
@@ -14,18 +14,19 @@ def convert_imu(records: Records, scales: Records, wiring: ImuWiring) -> dict[st
     """`scales` must hold at least one record."""
     scale = scales[np.maximum(np.searchsorted(scales["time_s"], records["time_s"]) - 1, 0)]
     right, up = np.array(axis_vector(wiring.right_axis)), np.array(axis_vector(wiring.up_axis))
+    accel_right, accel_up, pitch_axis = np.array(body_axes(wiring), float)
 
     def vectors(prefix: str, suffixes: str = "xyz") -> Floats:
         return np.array([records[f"{prefix}_{suffix}"] for suffix in suffixes], float)
 
-    accel_m_s2 = vectors("accel") * scale["accel_m_s2"] * (-1 if wiring.invert_accel else 1)
+    accel_m_s2 = vectors("accel") * scale["accel_m_s2"]
     w, x, y, z = vectors("quaternion", "0123")
     # The earth's up in the unit's axes: the last row of its rotation, negated since Z is down.
     zenith = -np.array([2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z])
     signals = {
-        "accel_x_m_s2": right @ accel_m_s2,
-        "accel_z_m_s2": up @ accel_m_s2,
-        "gyro_y_rad_s": np.cross(up, right) @ vectors("gyro") * scale["gyro_rad_s"],
+        "accel_x_m_s2": accel_right @ accel_m_s2,
+        "accel_z_m_s2": accel_up @ accel_m_s2,
+        "gyro_y_rad_s": pitch_axis @ vectors("gyro") * scale["gyro_rad_s"],
         "pitch_rad": np.arctan2(-right @ zenith, up @ zenith),
     }
     return {
