@@ -16,7 +16,7 @@ _STEP_S = 0.1
 _SIGHT_M = 0.08
 # The robot's doubt of its place, for each root of a metre since a marker, and of a second's run.
 _DOUBT_M, _DRIFT_M = 0.025, 0.025
-_NUDGE_S = 1.0  # on average: about one stop in four needs one
+_NUDGE_S = 1.0  # an allowance for each stop, though only some need one
 _FEWEST_CYCLES, _MOST_CYCLES = 2, 200
 
 

@@ -120,7 +120,7 @@ class Reckoning:
         return upset
 
     def move_roughly(self, step_s: float, nominal_n: float, held: bool) -> None:
-        """A point mass, with no use of the IMU: a tenth of the work, and thrice the error."""
+        """A point mass, with no use of the IMU: less work, and more error."""
         belief, state, model = self.belief, self.belief.mean, self.model
         before_m_s = state[m.VELOCITY]
         drag_n_s_m = state[m.DRAG] + state[m.SQUARE_DRAG] * abs(before_m_s)
