@@ -82,7 +82,7 @@ class Supervisor:
             last = self._status()
         finally:
             self._stop_daemons()
-            saved.save_gains(self._context, Path(self._context.wiring.log_dir))
+            self._save_gains()
             (self._run_dir / SOCKET_NAME).unlink(missing_ok=True)
         kept = {key: last[key] for key in ("run", "traversals", "hops", "alarms")}
         self._remember(status.idle(self._context.wiring, state, reason) | kept)
@@ -122,21 +122,20 @@ class Supervisor:
     def _follow_progress(self) -> None:
         kept, progress, now_s = self._kept, self._progress, self._context.board.clock.now_s()
         elapsed_s = now_s - self._context.start_s
-        changed = progress.time_s >= self._context.start_s and (
-            progress.traversals,
-            progress.place == Place.PARKED,
-        ) != (
-            kept.traversals,
-            kept.parked,
-        )
+        parked = progress.place == Place.PARKED
+        differs = progress.traversals != kept.traversals or parked != kept.parked
+        changed = differs and progress.time_s >= self._context.start_s
         if changed or elapsed_s - kept.elapsed_s > _SAVE_PERIOD_S:
             self._keep(elapsed_s)
         if self._suspender and (problem := self._suspender.tend(progress, now_s)):
             self._log(Level.WARNING, problem)
 
+    def _save_gains(self) -> None:
+        saved.save_gains(self._context, Path(self._context.wiring.log_dir))
+
     def _keep(self, elapsed_s: float) -> None:
         self._kept = self._kept.updated(self._context, elapsed_s)
-        saved.save_gains(self._context, Path(self._context.wiring.log_dir))
+        self._save_gains()
         # On a full card the state saved before stays, whole.
         with suppress(OSError):
             saved.save(self._context.wiring.log_dir, self._kept)
@@ -160,7 +159,7 @@ class Supervisor:
         if request == GOTO_REQUEST:
             orders.send_goto(self._context, parse_settings(orders.Goto, details, "goto"))
         elif request == SWAP_REQUEST:
-            saved.save_gains(self._context, Path(self._context.wiring.log_dir))
+            self._save_gains()
             mission = parse_settings(Mission, details, "the mission")
             self._context = orders.send_mission(self._context, mission)
             for process in self._processes:

@@ -60,6 +60,7 @@ def stops_m(mission: Mission, direction: int, traversals: int) -> list[float]:
     sampling, span_m = mission.sampling, mission.rail.span_m
     stations_m = mission.stations_m
     density = sampling.density or (1.0,) * len(stations_m)
+    densest = max(density, default=1.0)
     stops = []
     for number, (at_m, weight) in enumerate(zip(stations_m, density, strict=True)):
         is_end = min(at_m, span_m - at_m) <= ARRIVED_M
@@ -69,7 +70,7 @@ def stops_m(mission: Mission, direction: int, traversals: int) -> list[float]:
             continue
         chances = traversals // 2 if is_end or sampling.order == "uniform" else traversals
         # Staggered, so that the rare stations do not all fall on the same traversal.
-        share, turn = weight / max(density), chances + number
+        share, turn = weight / densest, chances + number
         if math.floor((turn + 1) * share + 1e-9) > math.floor(turn * share + 1e-9):
             stops.append(at_m)
     return stops[::direction]

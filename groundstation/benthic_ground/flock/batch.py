@@ -1,5 +1,6 @@
 """`--method auto`: one robust fit of all ranges, depths and fixes. docs/flock.md describes it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -72,10 +73,15 @@ def _prefer_steady(fit: Fit) -> None:
         fit.strengths_m_s = before
 
 
+def _step_through(fit: Fit, stages: Iterable[tuple[float, float]], rounds: int) -> None:
+    for floor_m, wander_m in stages:
+        fit.wander_m = wander_m
+        fit.step(floor_m, rounds)
+
+
 def _eased(survey: Survey) -> Fit:
     fit = Fit(survey)
-    for floor_m, fit.wander_m in _EASING:
-        fit.step(floor_m, 0)
+    _step_through(fit, _EASING, 0)
     return fit
 
 
@@ -85,14 +91,12 @@ def _grown(survey: Survey) -> Fit:
     moved_m = np.cumsum(np.abs(np.diff(survey.node_depth_m(), axis=0, prepend=0)).mean(axis=1))
     progress = moved_m / max(moved_m[-1], 1.0) + np.linspace(0, 1, len(nodes_s))
     fit.wander_m = _EASING[0][1]
-    for fit.readings.until_s in np.interp(
-        np.linspace(0, progress[-1], _WINDOWS + 1)[1:], progress, nodes_s
-    ):
+    for until_s in np.interp(np.linspace(0, progress[-1], _WINDOWS + 1)[1:], progress, nodes_s):
+        fit.readings.until_s = until_s
         for floor_m in (5.0, 1.0):
             fit.step(floor_m, 0)
     fit.readings.until_s = np.inf
-    for floor_m, fit.wander_m in _EASING[-4:]:
-        fit.step(floor_m, 0)
+    _step_through(fit, _EASING[-4:], 0)
     return fit
 
 
@@ -115,8 +119,7 @@ def _fitted(survey: Survey, advance: Advance) -> tuple[Fit, bool]:
     eddies = Scales(3 * width_m, fit.deepest_m / 2, 4 * fit.duration_s)
     fit.layers += [fit.layer(tide), fit.layer(eddies)]
     fit.strengths_m_s = USUAL_M_S
-    for floor_m, fit.wander_m in ((0.1, 0.01), (0.0, 0.003)):
-        fit.step(floor_m, 2)
+    _step_through(fit, ((0.1, 0.01), (0.0, 0.003)), 2)
     advance(1)
     for factor in _SEARCH_FACTORS:
         _search(fit, factor)

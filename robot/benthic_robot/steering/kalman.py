@@ -1,11 +1,11 @@
 """The algebra of a Kalman filter on plain lists, arranged to pass over the matrix seldom."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from operator import mul
 
 Vector = list[float]
-Terms = Iterable[tuple[int, float]]  # a weighted sum of states
+Terms = Sequence[tuple[int, float]]  # a weighted sum of states
 
 _BATCH = 3
 

@@ -19,20 +19,24 @@ POSITION, VELOCITY, ALONG, PITCH, PITCH_RATE, SPIN = range(6)
 GUST, CURRENT, ROLLER_FORCE, HOP_GAIN, GYRO_BIAS = range(6, 11)
 # The gains, which outlast a reboot. Their names and order are those of the stored file.
 GAIN_NAMES = (
-    *("accel_bias", "thrust_right", "thrust_left", "thrust_bend", "thrust_loss", "drag"),
-    *(
-        "square_drag",
-        "friction",
-        "tilt",
-        "sag",
-        "thrust_lean",
-        "drag_lean",
-        "roller_lean",
-        "stiffness",
-        "damping",
-    ),
+    "accel_bias",
+    "thrust_right",
+    "thrust_left",
+    "thrust_bend",
+    "thrust_loss",
+    "drag",
+    "square_drag",
+    "friction",
+    "tilt",
+    "sag",
+    "thrust_lean",
+    "drag_lean",
+    "roller_lean",
+    "stiffness",
+    "damping",
     # Shares by which the model misjudges distance, which only the markers can show.
-    *("reach_right", "reach_left"),
+    "reach_right",
+    "reach_left",
 )
 STATES = GYRO_BIAS + 1 + len(GAIN_NAMES)
 GAINS = range(GYRO_BIAS + 1, STATES)
