@@ -70,6 +70,7 @@ def test_a_gap_in_any_stream_stays_inside_the_band_and_harms_nothing_else(marina
     located, _ = scored(without(recording, 400, 700, *streams), time_s, true_m)
     position_m, sd_m = located.track.at(time_s)
     error_m, gap = np.abs(position_m - true_m), (time_s > 400) & (time_s < 700)
+    assert ("thruster" in streams) == any("thrust" in text for text in located.warnings)
     assert np.mean(error_m[gap] < 2 * sd_m[gap]) > 0.75
     assert np.sqrt(np.mean(error_m[time_s > 1000] ** 2)) < 0.06
 

@@ -7,6 +7,7 @@ from benthic_ground.recording import Recording
 
 _SETTLING_S = 6.0
 _MOVING_SHARE = 0.5
+_REFERENCE_S = 600.0
 _LONGEST_LOOK_S = 3600.0
 
 
@@ -22,19 +23,27 @@ def find_unlogged(recording: Recording) -> tuple[Floats, Floats]:
     # A long rest is a gap only if the robot hopped about in it, or may have unseen.
     rests = ~driven & (held_s > _SETTLING_S) & ~recording.slept(start_s, end_s)
     usual_s = np.median(held_s[rests]) if rests.sum() > 2 else 0.0
-    first_hop_s = start_s[driven][0]
-    hop_m_s2 = _liveliness(recording, first_hop_s, first_hop_s + 600)
+    moving_m_s2 = _moving_m_s2(recording, start_s[driven])
     for row in np.flatnonzero(rests & (held_s > 1.4 * usual_s)):
         look_s = start_s[row] + _SETTLING_S, min(end_s[row], start_s[row] + _LONGEST_LOOK_S)
         unwatched = (
             np.diff([look_s[0], *imu.between(*look_s).time_s, look_s[1]]).max() > _SETTLING_S
         )
-        gap[row] = unwatched or _liveliness(recording, *look_s) > _MOVING_SHARE * hop_m_s2
+        gap[row] = unwatched or _liveliness(recording, *look_s) > moving_m_s2
     # The silence between two runs is a break, not a gap.
     gap &= np.searchsorted(recording.restarts_s, start_s) == np.searchsorted(
         recording.restarts_s, end_s, "right"
     )
     return start_s[gap], end_s[gap]
+
+
+def _moving_m_s2(recording: Recording, driven_s: Floats) -> float:
+    """The swing that shows a hop. One blow on an end stop must not put it above a usual hop's."""
+    first_s, last_s = driven_s[0], driven_s[0] + _REFERENCE_S
+    hops_s = driven_s[(np.diff(driven_s, prepend=-np.inf) > _SETTLING_S) & (driven_s < last_s)]
+    swings_m_s2 = [_liveliness(recording, at_s, at_s + 2 * _SETTLING_S) for at_s in hops_s]
+    usual_m_s2 = float(np.median([swing for swing in swings_m_s2 if swing] or [np.inf]))
+    return min(_MOVING_SHARE * _liveliness(recording, first_s, last_s), usual_m_s2)
 
 
 def _usual_long_s(held_s: Floats) -> float:
