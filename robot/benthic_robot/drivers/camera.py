@@ -1,15 +1,24 @@
 """Takes one JPEG from a V4L2 camera. It is open only for that, to save power."""
 
+import errno
 from contextlib import closing
 from typing import NamedTuple
 
-from benthic_robot.board.interface import Board, Clock, DeviceError, Task, VideoDevice
+from benthic_robot.board.interface import Board, Clock, DeviceError, Task, VideoDevice, describe
 from benthic_robot.protocols import v4l2
 from benthic_shared.wiring import CameraWiring
 
 _POLL_S = 0.05
 _FRAME_TIMEOUT_S = 5.0
 _SPARE_FRAMES = 5
+_NO_CAMERA = "it is not a camera that gives MJPEG; check camera.device"
+_REMEDIES = {
+    errno.ENOTTY: _NO_CAMERA,
+    errno.EINVAL: _NO_CAMERA,
+    errno.EBUSY: "another program is using it; stop that",
+    errno.ENOSPC: "its USB bus is full; lower camera.width_px, or give it a port of its own",
+    errno.ENOMEM: "no memory for its frames; lower camera.width_px",
+}
 
 
 class Picture(NamedTuple):
@@ -22,26 +31,34 @@ class Picture(NamedTuple):
 def take_picture(board: Board, wiring: CameraWiring) -> Task[Picture]:
     # Closing the device stops the stream and frees its buffers.
     with closing(board.open_video(wiring.device)) as video:
-        granted = video.ioctl(v4l2.S_FMT, v4l2.encode_format(wiring.width_px, wiring.height_px))
-        width_px, height_px, pixel_format = v4l2.decode_format(granted)
-        if pixel_format != v4l2.MJPEG:
-            raise DeviceError(f"{wiring.device} cannot give MJPEG; use a camera that can")
-        count = v4l2.decode_buffer_count(video.ioctl(v4l2.REQBUFS, v4l2.encode_buffer_request(2)))
-        offsets = []
-        for number in range(count):
-            request = v4l2.encode_buffer(number)
-            offsets.append(v4l2.decode_buffer(video.ioctl(v4l2.QUERYBUF, request)).offset)
-            video.ioctl(v4l2.QBUF, request)
-        video.ioctl(v4l2.STREAMON, v4l2.CAPTURE_TYPE)
-        # The first frames are thrown away while the exposure settles.
-        for frame in range(wiring.warm_up_frames + _SPARE_FRAMES):
-            buffer = yield from _next_frame(video, board.clock)
-            if frame >= wiring.warm_up_frames and buffer.used_bytes and not buffer.damaged:
-                jpeg = video.read_buffer(offsets[buffer.number], buffer.used_bytes)
-                if jpeg.startswith(b"\xff\xd8"):
-                    return Picture(board.clock.now_s(), width_px, height_px, jpeg)
-            video.ioctl(v4l2.QBUF, v4l2.encode_buffer(buffer.number))
-    raise DeviceError("every frame was damaged; check the USB cable")
+        try:
+            return (yield from _capture(video, board, wiring))
+        except OSError as error:
+            remedy = _REMEDIES.get(error.errno or 0, "check the USB cable and its power")
+            raise DeviceError(f"{wiring.device}: {remedy} ({describe(error)})") from error
+
+
+def _capture(video: VideoDevice, board: Board, wiring: CameraWiring) -> Task[Picture]:
+    granted = video.ioctl(v4l2.S_FMT, v4l2.encode_format(wiring.width_px, wiring.height_px))
+    width_px, height_px, pixel_format = v4l2.decode_format(granted)
+    if pixel_format != v4l2.MJPEG:
+        raise DeviceError(f"{wiring.device} cannot give MJPEG; use a camera that can")
+    count = v4l2.decode_buffer_count(video.ioctl(v4l2.REQBUFS, v4l2.encode_buffer_request(2)))
+    offsets = []
+    for number in range(count):
+        request = v4l2.encode_buffer(number)
+        offsets.append(v4l2.decode_buffer(video.ioctl(v4l2.QUERYBUF, request)).offset)
+        video.ioctl(v4l2.QBUF, request)
+    video.ioctl(v4l2.STREAMON, v4l2.CAPTURE_TYPE)
+    # The first frames are thrown away while the exposure settles.
+    for frame in range(wiring.warm_up_frames + _SPARE_FRAMES):
+        buffer = yield from _next_frame(video, board.clock)
+        if frame >= wiring.warm_up_frames and buffer.used_bytes and not buffer.damaged:
+            jpeg = video.read_buffer(offsets[buffer.number], buffer.used_bytes)
+            if jpeg.startswith(b"\xff\xd8"):
+                return Picture(board.clock.now_s(), width_px, height_px, jpeg)
+        video.ioctl(v4l2.QBUF, v4l2.encode_buffer(buffer.number))
+    raise DeviceError(f"{wiring.device}: every frame was damaged; check the USB cable")
 
 
 def _next_frame(video: VideoDevice, clock: Clock) -> Task[v4l2.Buffer]:
@@ -50,4 +67,4 @@ def _next_frame(video: VideoDevice, clock: Clock) -> Task[v4l2.Buffer]:
             return v4l2.decode_buffer(video.ioctl(v4l2.DQBUF, v4l2.encode_buffer(0)))
         except BlockingIOError:
             yield clock.now_s() + _POLL_S
-    raise DeviceError("no frame came; check the USB cable and its power")
+    raise OSError(errno.ETIMEDOUT, "no frame came")
