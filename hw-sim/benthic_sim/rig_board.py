@@ -26,6 +26,9 @@ class RigClock:
     def utc_offset_s(self) -> float:
         return self.offset_s
 
+    def is_synchronised(self) -> bool:
+        return self.offset_s == _START_UTC_S
+
     def boot_id(self) -> str:
         return f"{self._rig.world.random_for('boot').getrandbits(128):032x}"
 

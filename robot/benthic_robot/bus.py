@@ -1,7 +1,7 @@
 """The set of rings that a mission's processes share."""
 
+import mmap
 from enum import IntEnum
-from multiprocessing import resource_tracker, shared_memory
 
 from benthic_robot.rings import Ring
 from benthic_robot.steering.gains import GAINS
@@ -14,6 +14,9 @@ SOURCES = ("supervisor", "imu", "magnetometer", "controller", "adcp", "camera", 
 HEALTH = Stream(0, "health", condition="B", text="232s")
 # The logger looks at the card, so that the controller never has to.
 SPACE = Stream(0, "space", free_mb="d")
+# When the supervisor stopped the thruster, for a controller that had fallen silent.
+CUT = Stream(0, "cut")
+STILL = Stream(0, "still", until_s="d")
 ORDER = Stream(0, "order", position_m="d", dwell_s="d", swaps="B")
 MISSION = Stream(0, "mission", pickled=f"{5 * LIMIT_BYTES}s")
 # How far the logger has got in each ring, so that its successor repeats and skips nothing.
@@ -44,6 +47,8 @@ def _plan() -> list[tuple[str, Stream, int]]:
         (SPACE.name, SPACE, 2),
         (CURSORS.name, CURSORS, 2),
         (GAINS.name, GAINS, 2),
+        (CUT.name, CUT, 2),
+        (STILL.name, STILL, 2),
         (ORDER.name, ORDER, 16),
         (MISSION.name, MISSION, 1),
     ]
@@ -53,8 +58,7 @@ SIZE_BYTES = sum(Ring.size_bytes(stream, slots) for _, stream, slots in _plan())
 
 
 class Bus:
-    def __init__(self, memory: memoryview, owner: object = None) -> None:
-        self._owner = owner  # keeps the mapping alive
+    def __init__(self, memory: memoryview) -> None:
         self._rings: dict[str, Ring] = {}
         start = 0
         for name, stream, slots in _plan():
@@ -76,17 +80,8 @@ class Bus:
 
 
 def shared_bus() -> Bus:
-    """A bus that forked children inherit, for the life of this process.
+    """A bus that forked children inherit.
 
-    Its name is removed at once, so nothing can delete it early and a killed run leaves nothing
-    behind. That also makes Python's resource tracker, a process of its own, unnecessary.
+    Its memory has no name, so nothing can delete it early and a killed run leaves nothing behind.
     """
-    tracking = resource_tracker.register, resource_tracker.unregister
-    resource_tracker.register = resource_tracker.unregister = lambda name, rtype: None
-    try:
-        memory = shared_memory.SharedMemory(create=True, size=SIZE_BYTES)
-        memory.unlink()
-    finally:
-        resource_tracker.register, resource_tracker.unregister = tracking
-    assert memory.buf is not None
-    return Bus(memory.buf, memory)
+    return Bus(memoryview(mmap.mmap(-1, SIZE_BYTES)))

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from benthic_robot.board.interface import Board, DeviceError, Task, describe, run_task
+from benthic_robot.board.interface import Board, Clock, DeviceError, Task, describe, run_task
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.drivers.imu import Imu
@@ -19,8 +19,13 @@ from benthic_shared.mission import Profile
 from benthic_shared.wiring import AdcpWiring, CameraWiring, Wiring, body_axes
 
 _SAMPLES = 10
+_LISTENING_S = 0.6
 _MAX_TILT_DEG = 30.0
 _EARLIEST_UTC_S = 1_767_225_600  # 2026-01-01: a clock before this has not been set
+
+
+class Doubt(str):
+    """The text of an item that passes, but that the operator must look at."""
 
 
 class Finding(NamedTuple):
@@ -41,7 +46,7 @@ def run_checks(board: Board, wiring: Wiring, profile: Profile) -> Iterator[Findi
         "adcp": lambda: run_task(_adcp(board, adcp, profile), clock) if adcp else "not fitted",
         "camera": lambda: run_task(_camera(board, camera), clock) if camera else "not fitted",
         "storage": lambda: _storage(board, wiring),
-        "clock": lambda: _clock(clock.now_s() + clock.utc_offset_s()),
+        "clock": lambda: _clock(clock),
     }
     for item, examine in items.items():
         try:
@@ -53,13 +58,11 @@ def run_checks(board: Board, wiring: Wiring, profile: Profile) -> Iterator[Findi
 def _imu(board: Board, wiring: Wiring) -> Task[str]:
     with closing(Imu(board, wiring.imu)) as imu:
         scale = yield from imu.configure()
-        frames = []
-        for _ in range(_SAMPLES):
-            imu.request()
-            yield board.clock.now_s() + 1 / wiring.imu.rate_hz
-            frames += imu.collect()
-    if len(frames) < _SAMPLES / 2:
-        raise DeviceError(f"only {len(frames)} of {_SAMPLES} polls answered; check the cable")
+        yield from imu.start()
+        yield board.clock.now_s() + _LISTENING_S
+        frames = imu.collect()
+    if len(frames) < _SAMPLES:
+        raise DeviceError(f"only {len(frames)} whole samples came; check the cable")
     per_count = scale.accel_m_s2 / len(frames)
     force_m_s2 = [per_count * sum(frame[7 + axis] for frame in frames) for axis in range(3)]
     size_m_s2 = math.hypot(*force_m_s2)
@@ -127,7 +130,11 @@ def _storage(board: Board, wiring: Wiring) -> str:
     return f"{space_mb:.0f} MB free, writable"
 
 
-def _clock(utc_s: float) -> str:
+def _clock(clock: Clock) -> str:
+    utc_s = clock.now_s() + clock.utc_offset_s()
+    remedy = "run sudo date -us 'YYYY-MM-DD hh:mm:ss'"
     if utc_s < _EARLIEST_UTC_S:
-        raise DeviceError(f"{utc_text(utc_s)} cannot be right; set it with `date -u -s`")
-    return f"{utc_text(utc_s)}; compare it with your watch"
+        raise DeviceError(f"{utc_text(utc_s)} cannot be right; {remedy}")
+    if clock.is_synchronised():
+        return f"{utc_text(utc_s)}, synchronised"
+    return Doubt(f"{utc_text(utc_s)}, not synchronised; if that is not UTC now, {remedy}")

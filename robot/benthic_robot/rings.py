@@ -42,6 +42,11 @@ class Ring:
             return 0, b""
         return _SEQUENCE.unpack_from(copy, _WORD.size)[0], copy[_OVERHEAD_BYTES:]
 
+    def claimed(self, slot: int) -> int:
+        """A slot's sequence number, unchecked. Most looks find nothing new, and can end here."""
+        sequence: int = _SEQUENCE.unpack_from(self._memory, slot * self._slot_bytes + _WORD.size)[0]
+        return sequence
+
     def newest(self) -> tuple[int, bytes]:
         """Carries on from the last call, since looking at every slot takes a millisecond."""
         found = self.load(self._seen % self.slots)
@@ -82,6 +87,8 @@ class RingReader:
         slots = self.ring.slots
         for _ in range(2 * slots):
             wanted = self.sequence + 1
+            if self.ring.claimed(wanted % slots) < wanted:
+                break
             sequence, record = self.ring.load(wanted % slots)
             if sequence < wanted:
                 break

@@ -7,6 +7,10 @@ from pathlib import Path
 from benthic_shared.errors import InputError
 from benthic_shared.mission import FULL_COMMAND, Hop, Mission, Vehicle, load_mission
 
+# How often the controller decides while the robot moves, and the daemons wake while it is held.
+MOVING_PERIOD_S = 0.1
+STILL_PERIOD_S = 0.5
+
 
 def pulse_command(hop: Hop, elapsed_s: float) -> int:
     """The size of the command, `elapsed_s` after the hop began."""

@@ -54,7 +54,8 @@ def _counts(prefix: str, suffixes: str) -> dict[str, str]:
 
 ADCP_LINE_BYTES = 200
 
-# The words of the IMU's reply to command 0x0C, in its own axes. `time_s` is when it was asked.
+# The words of the IMU's reply to command 0x0C, in its own axes. `time_s` falls in the cycle
+# that worked them out.
 IMU = Stream(
     1,
     "imu",

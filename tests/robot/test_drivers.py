@@ -1,6 +1,8 @@
 """The real drivers against the fakes, on simulated time."""
 
+import errno
 import io
+import os
 from dataclasses import replace
 
 import pytest
@@ -9,12 +11,14 @@ from PIL import Image
 
 from benthic_robot.board.interface import DeviceError, run_task
 from benthic_robot.board.linux import LinuxBoard
-from benthic_robot.check import run_checks
+from benthic_robot.check import Doubt, run_checks
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.drivers.imu import Imu
 from benthic_robot.drivers.models import open_magnetometer, open_motor
 from benthic_robot.jog import jog
+from benthic_robot.protocols import v4l2
+from benthic_sim.devices.camera import FakeCamera
 from benthic_sim.devices.compass import FakeCompass
 from benthic_sim.devices.imu import FakeImu
 from tests.support.rigs import Bench
@@ -35,9 +39,10 @@ def test_either_imu_reads_gravity_even_if_left_streaming(bench, gx1, model, stre
     bench.rig.serial["imu"] = FakeImu(bench.world, gx1, streaming)
     imu = Imu(bench.board, bench.wiring.imu)
     scale = finish(bench, imu.configure())
-    imu.request()
+    finish(bench, imu.start())
     bench.rig.advance(bench.rig.time_s + 0.5)
-    (words,) = imu.collect()
+    *others, words = imu.collect()
+    assert (len(others), imu.damaged_bytes) == (pytest.approx(24, abs=1), 0)
     assert scale.model == model
     assert words[9] * scale.accel_m_s2 == pytest.approx(-9.81, abs=0.3)
 
@@ -130,3 +135,37 @@ def test_check_reports_every_item_after_a_failure(bench, tmp_path):
     assert "charge it" in findings["battery"].text
     assert "baud rate" in findings["adcp"].text
     assert "1970" in findings["clock"].text
+
+
+@pytest.mark.parametrize(
+    ("request_code", "number", "said"),
+    [
+        (v4l2.S_FMT, errno.ENOTTY, "not a camera that gives MJPEG; check camera.device"),
+        (v4l2.REQBUFS, errno.EBUSY, "another program is using it"),
+        (v4l2.STREAMON, errno.ENOSPC, "its USB bus is full"),
+        (v4l2.DQBUF, errno.ENODEV, "check the USB cable"),
+        (v4l2.DQBUF, errno.EAGAIN, "no frame came"),
+    ],
+)
+def test_a_camera_error_names_the_device_and_the_remedy(
+    bench, monkeypatch, request_code, number, said
+):
+    sound = FakeCamera.ioctl
+
+    def ioctl(camera, request, argument):
+        if request == request_code:
+            raise OSError(number, os.strerror(number))
+        return sound(camera, request, argument)
+
+    monkeypatch.setattr(FakeCamera, "ioctl", ioctl)
+    with pytest.raises(DeviceError, match=f"^dev/video: .*{said}"):
+        finish(bench, take_picture(bench.board, bench.wiring.camera))
+
+
+@pytest.mark.parametrize(("error_s", "said"), [(0, "Z, synchronised"), (-3600, "not synchronised")])
+def test_check_says_whether_the_clock_is_synchronised(bench, tmp_path, error_s, said):
+    bench.board.clock.offset_s += error_s
+    wiring = replace(bench.wiring, log_dir=str(tmp_path), adcp=None, camera=None)
+    *_, clock = run_checks(bench.board, wiring, bench.mission.profile)
+    assert (clock.passed, isinstance(clock.text, Doubt)) == (True, bool(error_s))
+    assert said in clock.text

@@ -59,7 +59,8 @@ def tape_errors_m(out, logs):
         redness = np.maximum(red - green - 25, 0) ** 2
         for mark_m in np.arange(0, 3.45, 0.5):
             weights = redness * (np.abs(position_m - mark_m) < 0.2)
-            near = shots[np.abs(shots.position_m - mark_m) < 0.3]
+            away_m = np.abs(shots.position_m - mark_m)
+            near = shots[(away_m < 0.3) | (away_m == away_m.min())]
             found_m = np.average(position_m, weights=weights) if weights.any() else np.nan
             rows.append((found_m - mark_m, near.error_m.abs().max()))
     return np.abs(rows)

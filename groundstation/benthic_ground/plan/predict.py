@@ -10,7 +10,7 @@ from benthic_ground.plan.hops import TIDE, Cycle, Hop, level_hop_m, on_rail, sim
 from benthic_ground.plan.steered import speed_warnings, steered_cycle
 from benthic_shared import records
 from benthic_shared.mission import Mission
-from benthic_shared.pulse import dwell_warning, waking_s
+from benthic_shared.pulse import MOVING_PERIOD_S, STILL_PERIOD_S, dwell_warning, waking_s
 from benthic_shared.wiring import Wiring
 
 FORMAT_VERSION = 1
@@ -99,7 +99,7 @@ def _costs(mission: Mission, equipment: Equipment, cycle: Cycle) -> dict[str, An
     awake_share = min(1.0, awake_s / cycle_s)
     thruster_a = cycle.charge_a_s / cycle_s
     thruster_a += mission.batteries.brake_a * (1 - cycle.moving_s / cycle_s) * equipment.brake
-    storage_mb = _storage_mb(mission, equipment, cycle.hops / cycle_s, awake_share)
+    storage_mb = _storage_mb(mission, equipment, cycle, awake_share)
     return {
         "cycle_s": round(cycle_s, 1),
         "storage_mb_per_day": round(storage_mb, 1),
@@ -142,15 +142,18 @@ def _stations(
     return stations
 
 
-def _storage_mb(
-    mission: Mission, equipment: Equipment, hops_per_s: float, awake_share: float
-) -> float:
-    profile, hop = mission.profile, mission.hop
+def _storage_mb(mission: Mission, equipment: Equipment, cycle: Cycle, awake_share: float) -> float:
+    profile, hop, hops_per_s = mission.profile, mission.hop, cycle.hops / cycle.cycle_s
+    # Under the brake the magnetometer is read slowly, until about a second before the next hop.
+    alert_share = min(1.0, (cycle.moving_s + cycle.hops) / cycle.cycle_s / awake_share)
+    still_share = equipment.brake * (1 - alert_share)
+    field_hz = (1 - still_share) * equipment.magnetometer_hz + still_share / STILL_PERIOD_S
+    commands = min(2 * hop.peak_command, hop.duration_s / MOVING_PERIOD_S)
     per_s = {
         records.IMU: equipment.imu_hz,
-        records.MAGNETOMETER: equipment.magnetometer_hz,
+        records.MAGNETOMETER: field_hz,
         records.POWER: 0.5,
-        records.THRUSTER: hops_per_s / awake_share * min(2 * hop.peak_command, 20 * hop.duration_s),
+        records.THRUSTER: hops_per_s / awake_share * commands,
         records.PATROL: 3 * hops_per_s / awake_share,
         records.ESTIMATE: 0.1 + 12 * hops_per_s / awake_share,
         records.ADCP: equipment.adcp * (profile.cells + 1) / profile.average_s,

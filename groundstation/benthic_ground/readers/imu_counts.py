@@ -36,7 +36,7 @@ def convert_imu(records: Records, scales: Records, wiring: ImuWiring) -> dict[st
 
 
 def _measured_s(records: Records, tick_s: Floats) -> Floats:
-    """A sample is up to one cycle older than its poll, and the unit's ticks tell by how much."""
+    """A sample is up to one cycle older than its stamp, and the unit's ticks tell by how much."""
     asked_s: Floats = records["time_s"].astype(float)
     ticks = records["ticks"].astype(int)
     lag_s = asked_s - np.cumsum(np.diff(ticks, prepend=ticks[0]) % 65_536 * tick_s)

@@ -9,8 +9,9 @@ from benthic_sim.physics.world import GRAVITY_M_S2, World
 
 _TICK_S = 0.0065536
 _CYCLE_S = 3 * _TICK_S
+_MOST_CYCLES_BEHIND = 7
 _ATTITUDE_TIME_S = 3.0
-_LOST_POLL_SHARE = 0.002
+_LOST_SHARE = 0.002
 _COMMAND_BYTES = {0x08: 2, 0x09: 6, 0x10: 3, 0x28: 3}
 _FIELD_COUNTS = (3000, 0, 7000)
 
@@ -48,9 +49,10 @@ class FakeImu(SerialFake):
         self._gyro_drift = Drift(random, 0.001, 100.0)
         self._pitch_error_rad = 0.0
         self._measured_s = 0.0
-        self._streamed_s = 0.0
+        self._next_cycle = 0
 
     def receive(self, data: bytes, now_s: float) -> None:
+        self.tick(now_s)
         self._inbox += data
         while self._inbox and len(self._inbox) >= (size := _COMMAND_BYTES.get(self._inbox[0], 1)):
             command, self._inbox = self._inbox[:size], self._inbox[size:]
@@ -58,15 +60,23 @@ class FakeImu(SerialFake):
             self._send(self._reply(command, now_s), (now_s // _CYCLE_S + 1) * _CYCLE_S)
 
     def tick(self, now_s: float) -> None:
-        while self._streaming and self._streamed_s + _CYCLE_S <= now_s:
-            self._streamed_s = max(self._streamed_s, now_s - 0.1) + _CYCLE_S
-            self._send(self._reply(bytes([self._streaming]), self._streamed_s), self._streamed_s)
+        """Each cycle that has ended sends what it worked out."""
+        ended = int(now_s / _CYCLE_S)
+        if self._streaming:
+            for cycle in range(max(self._next_cycle, ended - _MOST_CYCLES_BEHIND), ended):
+                reply = self._reply(bytes([self._streaming]), (cycle + 0.5) * _CYCLE_S)
+                self._send(reply, (cycle + 1) * _CYCLE_S)
+        self._next_cycle = ended
+
+    def transmit(self, now_s: float) -> bytes:
+        self.tick(now_s)
+        return super().transmit(now_s)
 
     def _reply(self, command: bytes, now_s: float) -> bytes:
         code = command[0]
         ticks = self._first_tick + 3 * int(now_s / _CYCLE_S)
         if code in (0x03, 0x0C, 0x0E) or (code == 0x31 and self._gx1):
-            if self._random.random() < _LOST_POLL_SHARE:
+            if self._random.random() < _LOST_SHARE:
                 return b""
             return _frame(code, [*self._sample_words(code, now_s), ticks])
         if code == 0x08:

@@ -54,7 +54,7 @@ class World:
         self._grip = 0.0
         self._hop_gain = 1.0
         self._thrusting = False
-        self._history = deque([(0.0, 0.0, 0.0, 0.0)], maxlen=4)
+        self._history = deque([(0.0, 0.0, 0.0, 0.0)], maxlen=16)
         self._update_slow()
 
     def random_for(self, part: str) -> Random:
@@ -90,7 +90,7 @@ class World:
 
     def imu_truth(self, time_s: float) -> tuple[float, float, float, float]:
         """Specific force along the body's x (right) and z (up), pitch rate and pitch, as they
-        were at `time_s`, which may be up to three steps ago."""
+        were at `time_s`, which may be up to fifteen steps ago."""
         steps_ago = min(len(self._history) - 1, max(0, round((self.time_s - time_s) / STEP_S)))
         roller_m_s2, pitch_rad, rate_rad_s, spin_up_rad_s2 = self._history[-1 - steps_ago]
         sin, cos = math.sin(pitch_rad), math.cos(pitch_rad)

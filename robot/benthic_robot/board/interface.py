@@ -27,6 +27,9 @@ class Clock(Protocol):
     def utc_offset_s(self) -> float:
         """UTC, in Unix seconds, less `now_s`."""
 
+    def is_synchronised(self) -> bool:
+        """Whether a time server vouches for UTC."""
+
     def boot_id(self) -> str:
         """Changes whenever `now_s` starts again."""
 

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import mmap
 import os
+import select
 import termios
 import time
 from contextlib import suppress
@@ -14,6 +15,7 @@ import serial
 import smbus2
 
 from benthic_robot.board.interface import Clock, I2cBus, SerialLine, SerialPort, VideoDevice
+from benthic_robot.board.kernel import clock_is_synchronised
 from benthic_robot.board.sockets import SocketClock, SocketI2c, SocketVideo
 from benthic_shared.wiring import Wiring
 
@@ -41,6 +43,9 @@ class BootClock:
 
     def utc_offset_s(self) -> float:
         return time.time() - self.now_s()
+
+    def is_synchronised(self) -> bool:
+        return clock_is_synchronised()
 
     def boot_id(self) -> str:
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
@@ -71,12 +76,29 @@ class PySerialPort:
         # pyserial's lock binds only programs that ask for it; this keeps out the rest.
         with suppress(OSError):
             fcntl.ioctl(self._port.fileno(), termios.TIOCEXCL)
+        self._descriptor = self._port.fileno()
+        self._hang_up = select.poll()
+        self._hang_up.register(self._descriptor, 0)
 
+    # pyserial's own reads and writes take several times as long, and these run at every sample.
     def read(self) -> bytes:
-        return self._port.read(4096)
+        try:
+            data = os.read(self._descriptor, 4096)
+        except BlockingIOError:
+            data = b""
+        if not data and self._hang_up.poll(0):
+            raise OSError(errno.EIO, "unplugged; reseat its lead", self._port.port)
+        return data
 
     def write(self, data: bytes) -> None:
-        self._port.write(data)
+        try:
+            data = data[os.write(self._descriptor, data) :]
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            raise OSError(error.errno, "unplugged; reseat its lead", self._port.port) from error
+        if data:
+            self._port.write(data)
 
     def set_break(self, held: bool) -> None:
         # Some adapters refuse a BREAK, and drivers have other ways. A lost port fails at a write.

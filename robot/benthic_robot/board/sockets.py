@@ -77,6 +77,10 @@ class SocketClock:
     def utc_offset_s(self) -> float:
         return self._reading[1]
 
+    def is_synchronised(self) -> bool:
+        """Whoever serves the time defines it."""
+        return True
+
     def boot_id(self) -> str:
         return self._reading[2].hex()
 

@@ -3,13 +3,14 @@
 from contextlib import closing
 
 from benthic_robot.board.interface import DeviceError, Task
-from benthic_robot.daemons.base import Daemon
+from benthic_robot.daemons.base import HEARTBEAT_S, Daemon
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.rings import RingWriter
 from benthic_shared.argonaut import Sample, parse_line
 from benthic_shared.records import ADCP
 
 _PERIOD_S = 0.25
+_SENDING_S = 0.6  # the cells follow their sample
 _START_UP_S = 15.0
 
 
@@ -34,7 +35,10 @@ class AdcpDaemon(Daemon):
             sampling = False
             damaged = 0
             while self.clock.now_s() - last_sample_s < patience_s:
-                yield self.next_tick_s(_PERIOD_S)
+                # A line is dated by when it is read, so it is looked for often once it is due.
+                since_s = self.clock.now_s() - last_sample_s
+                between = sampling and _SENDING_S < since_s < profile.average_s - 2 * HEARTBEAT_S
+                yield self.next_tick_s(HEARTBEAT_S if between else _PERIOD_S)
                 for line in adcp.collect():
                     lines.write(self.clock.now_s(), line.encode("latin-1"))
                     parsed = parse_line(line)

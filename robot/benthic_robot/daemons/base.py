@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benthic_robot.board.interface import Board, DeviceError, Task, describe
 from benthic_robot.bus import Bus, Condition
+from benthic_robot.daemons.stillness import Stillness
 from benthic_robot.rings import RingReader, RingWriter
 from benthic_shared.mission import Mission
 from benthic_shared.records import PATROL, Level
@@ -37,6 +38,7 @@ class Daemon(ABC):
     def __init__(self, context: Context) -> None:
         self.context = context
         self.clock = context.board.clock
+        self.stillness = Stillness(context.bus)
         self._events = RingWriter(context.bus.events(self.name))
         self._health = RingWriter(context.bus.health(self.name))
         self._condition = Condition.STARTING
@@ -104,7 +106,7 @@ class Daemon(ABC):
     def _beat(self) -> None:
         now_s = self.clock.now_s()
         self._health.write(now_s, self._condition, self._detail.encode())
-        self._next_heartbeat_s = now_s + HEARTBEAT_S / 2
+        self._next_heartbeat_s = now_s + 0.9 * HEARTBEAT_S
 
     def _follow_patrol(self, now_s: float) -> None:
         for record in self._patrol_records.read():

@@ -1,7 +1,7 @@
 """Takes a picture after each hop."""
 
 from benthic_robot.board.interface import DeviceError, Task
-from benthic_robot.daemons.base import Daemon
+from benthic_robot.daemons.base import HEARTBEAT_S, Daemon
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.rings import RingReader, RingWriter
 from benthic_robot.storage import next_number
@@ -26,7 +26,8 @@ class CameraDaemon(Daemon):
         patrol = RingReader(context.bus.ring(PATROL), context.bus.ring(PATROL).newest()[0])
         pictured_hop = None
         while True:
-            yield self.next_tick_s(_PERIOD_S)
+            still = self.stillness.holds(self.clock.now_s())
+            yield self.next_tick_s(HEARTBEAT_S if still else _PERIOD_S)
             rests = [state.hops for state in patrol.read() if state.phase == Phase.DWELL]
             if not rests or rests[-1] == pictured_hop:
                 continue

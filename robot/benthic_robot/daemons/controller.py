@@ -4,26 +4,27 @@ import math
 from contextlib import closing
 
 from benthic_robot.board.interface import Task
-from benthic_robot.bus import Condition
+from benthic_robot.bus import CUT, Condition
 from benthic_robot.daemons.base import Context, Daemon
 from benthic_robot.daemons.guidance import Guidance
 from benthic_robot.daemons.senses import Senses
+from benthic_robot.daemons.stillness import Promise
 from benthic_robot.drivers.models import open_motor
 from benthic_robot.drivers.motor import Motor, Telemetry
 from benthic_robot.mission.failsafes import Alarm, Monitor
 from benthic_robot.mission.patrol import Progress
-from benthic_robot.rings import RingWriter
+from benthic_robot.rings import RingReader, RingWriter
+from benthic_shared.pulse import MOVING_PERIOD_S, STILL_PERIOD_S
 from benthic_shared.records import DECISION, PATROL, POWER, THRUSTER, Level, Phase
 
-_MOVING_PERIOD_S = 0.05
 _RESTING_PERIOD_S = 0.25
 _POWER_PERIOD_S = 2.0
 _SLEEPING_POWER_PERIOD_S = 60.0
 # After a restart the robot may still be moving, and a crash loop must not become steady thrust.
 _RESTART_REST_S = 3.0
 # A held thrust is logged again this often, so a gap in the log shows that the watchdog cut it.
-_THRUST_REFRESH_S = 0.25
-# With thrust on and none logged for this long, the supervisor takes the controller for hung.
+_THRUST_REFRESH_S = 0.15
+# With thrust on and none logged for this long, the supervisor cuts it.
 THRUST_SILENCE_S = 0.55
 
 
@@ -43,8 +44,11 @@ class ControllerDaemon(Daemon):
         self._release_until_s = -math.inf
         restarted = bus.ring(THRUSTER).latest() is not None
         self._rest_until_s = self.clock.now_s() + _RESTART_REST_S * restarted
+        self._promise = Promise(bus)
+        self._has_brake = context.wiring.motor.brake != "none"
         self._command = 0
         self._thruster = RingWriter(bus.ring(THRUSTER))
+        self._cuts = RingReader(bus.ring(CUT), bus.ring(CUT).newest()[0])
         self._power = RingWriter(bus.ring(POWER))
         self._progress = RingWriter(bus.ring(PATROL))
         self._logged_progress: Progress | None = None
@@ -57,15 +61,21 @@ class ControllerDaemon(Daemon):
             try:
                 while True:
                     self._tick(motor)
-                    moving = self._patrol.moving
-                    yield self.next_tick_s(_MOVING_PERIOD_S if moving else _RESTING_PERIOD_S)
+                    yield self.next_tick_s(self._period_s())
             finally:
                 now_s, self._command = self.clock.now_s(), 0
                 self._patrol.hold(now_s)
                 self._publish(now_s)
 
+    def _period_s(self) -> float:
+        if self._patrol.moving:
+            return MOVING_PERIOD_S
+        return STILL_PERIOD_S if self._promise.holds(self.clock.now_s()) else _RESTING_PERIOD_S
+
     def _tick(self, motor: Motor) -> None:
         now_s, patrol = self.clock.now_s(), self._patrol
+        if self._command:
+            self._log_cuts()
         self._senses.update(now_s, patrol)
         if swapped := self._guidance.take_orders(now_s):
             self.context, self._logged_progress = swapped, None
@@ -81,7 +91,10 @@ class ControllerDaemon(Daemon):
         if patrol.complete and not releasing and "end_of_mission" in self._monitor.active:
             patrol.finish()
         self._command = 0
-        if holds or not self._launched or now_s < self._rest_until_s:
+        # With no brake it may drift, so its senses must stay sharp.
+        self._promise.plan(now_s, patrol.still_until_s if self._has_brake else 0.0)
+        cut_short = max(now_s, patrol.still_until_s) < self._promise.until_s
+        if holds or not self._launched or now_s < self._rest_until_s or cut_short:
             patrol.hold(now_s)
         else:
             self._command = patrol.decide(now_s)
@@ -98,18 +111,28 @@ class ControllerDaemon(Daemon):
             self._power.write(now_s, *motor.telemetry)
             self._logged_power_s = now_s
 
+    def _log_cuts(self) -> None:
+        """Both estimators must know of the thrust that the supervisor took away."""
+        for cut in self._cuts.read():
+            if cut.time_s > self._logged_output_s:
+                self._thruster.write(cut.time_s, 0, False)
+                self._logged_output = 0, False
+                self._patrol.navigator.motion.command(cut.time_s, 0, False)
+
     def _measures(self, now_s: float, telemetry: Telemetry) -> dict[str, float]:
         pushing = self._patrol.pushing
         senses = self._senses
-        seen = now_s - senses.motion_s < 0.5
+        # While it stands still, readings are meant to come this much later.
+        due_s = now_s - STILL_PERIOD_S * (now_s < self._promise.until_s)
+        seen = due_s - senses.motion_s < 0.5
         return {
             "low_battery": telemetry.battery_v,
             "over_current": telemetry.current_a,
             "over_temperature": telemetry.temperature_c,
             "stall": senses.lean.forward_deg(self._command) if pushing and seen else 0.0,
             "no_marker": self._patrol.gaps_without_marker,
-            "stale_magnetometer": now_s - senses.field_s,
-            "stale_imu": now_s - senses.motion_s,
+            "stale_magnetometer": due_s - senses.field_s,
+            "stale_imu": due_s - senses.motion_s,
             "tilt": senses.lean.tilt_deg * seen,
             "low_storage": senses.free_mb,
             "end_of_mission": self._patrol.complete,
@@ -138,8 +161,7 @@ class ControllerDaemon(Daemon):
         return working and self._senses.field_s > -math.inf
 
     def _publish(self, now_s: float) -> None:
-        has_brake = self.context.wiring.motor.brake != "none"
-        output = self._command, has_brake and self._patrol.braked
+        output = self._command, self._has_brake and self._patrol.braked
         refresh = self._command and now_s - self._logged_output_s >= _THRUST_REFRESH_S
         if output != self._logged_output or refresh:
             self._thruster.write(now_s, *output)

@@ -1,13 +1,16 @@
-"""Polls the IMU."""
+"""Logs the IMU's stream, thinned to `rate_hz`."""
 
 from contextlib import closing
 
 from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.daemons.base import Daemon
 from benthic_robot.drivers.imu import Imu
+from benthic_robot.protocols.pacing import Pacer
 from benthic_robot.rings import RingWriter
+from benthic_shared.pulse import MOVING_PERIOD_S, STILL_PERIOD_S
 from benthic_shared.records import IMU, IMU_SCALE, Level
 
+_LEAD_S = 0.01  # ahead of the controller's tick, so that it finds these samples
 _SILENCE_S = 1.0
 
 
@@ -24,22 +27,20 @@ class ImuDaemon(Daemon):
             RingWriter(self.context.bus.ring(IMU_SCALE)).write(
                 self.clock.now_s(), scale.accel_m_s2, scale.gyro_rad_s, scale.tick_s
             )
-            missed, ticks = 0, -1
-            yield self.next_tick_s(1 / wiring.rate_hz)
-            while missed < _SILENCE_S * wiring.rate_hz:
-                # Each reply is collected when the next is asked for: one wake-up per sample.
-                asked_s = self.clock.now_s()
-                imu.request()
-                yield self.next_tick_s(1 / wiring.rate_hz)
-                missed += 1
-                # A unit whose ticks stand still is repeating an old sample.
-                if frames := [words for words in imu.collect() if words[-1] != ticks]:
-                    ticks = frames[-1][-1]
-                    # Earlier frames are late answers to earlier polls; their ticks date them.
-                    for words in frames:
-                        age_s = (frames[-1][-1] - words[-1]) % 65_536 * scale.tick_s
-                        samples.write(asked_s - age_s, *words)
-                    missed = 0
+            yield from imu.start()
+            pacer = Pacer(1 / wiring.rate_hz, scale.tick_s)
+            silent_s = 0.0  # counted in reads, which leaves a stalled host its share of chances
+            while silent_s < _SILENCE_S + 1 / wiring.rate_hz:
+                still = not silent_s and self.stillness.holds(self.clock.now_s())
+                period_s = STILL_PERIOD_S if still else MOVING_PERIOD_S
+                yield self.next_tick_s(period_s) - _LEAD_S * (not still)
+                silent_s += period_s
+                frames = imu.collect()
+                sent_by_s = self.clock.now_s() - imu.frame_s
+                for time_s, index in pacer.pick(sent_by_s, [words[-1] for words in frames]):
+                    samples.write(time_s, *frames[index])
+                    silent_s = 0.0
+                if not silent_s:
                     self.report_ok()
                 self.report_noise(imu.damaged_bytes, "damaged bytes skipped")
         raise DeviceError("the IMU stopped answering; check its power and cable")

@@ -6,6 +6,7 @@ from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.daemons.base import Daemon
 from benthic_robot.drivers.models import open_magnetometer
 from benthic_robot.rings import RingWriter
+from benthic_shared.pulse import STILL_PERIOD_S
 from benthic_shared.records import MAGNETOMETER, Level
 
 # A transfer fails now and then on a long I2C cable; only a run of failures is a fault.
@@ -25,7 +26,10 @@ class MagnetometerDaemon(Daemon):
             failures = in_a_row = repeats = last = 0
             first, proven = None, False
             while True:
-                yield self.next_tick_s(1 / wiring.rate_hz)
+                # A reading that fails or repeats is followed up at the full rate.
+                calm = proven and not (in_a_row or repeats)
+                still = calm and self.stillness.holds(self.clock.now_s())
+                yield self.next_tick_s(STILL_PERIOD_S if still else 1 / wiring.rate_hz)
                 try:
                     field = magnetometer.read_field()
                 except OSError:

@@ -20,7 +20,8 @@ class Ax500(Motor):
     def _new_decoder(self) -> Decoder:
         return ax500.ReplyDecoder()
 
-    def _drive_command(self, channel: int, command: int) -> str:
+    @staticmethod
+    def drive_command(channel: int, command: int) -> str:
         return ax500.drive(channel, command)
 
     def _accessory_command(self, energised: bool) -> str:

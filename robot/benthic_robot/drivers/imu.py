@@ -1,4 +1,6 @@
-"""Polls a 3DM-G or a 3DM-GX1."""
+"""Sets up a 3DM-G or a 3DM-GX1, and reads the samples that it then streams."""
+
+from contextlib import suppress
 
 from benthic_robot.board.interface import Board, DeviceError, SerialLine, Task
 from benthic_robot.drivers.serial_device import SerialDevice
@@ -13,7 +15,9 @@ class Imu(SerialDevice):
     def __init__(self, board: Board, wiring: ImuWiring) -> None:
         super().__init__(board, SerialLine(wiring.device, wiring.baud))
         self._decoder = microstrain.FrameDecoder(microstrain.POLL[0])
+        self.frame_s = 10 * self._decoder.frame_bytes / wiring.baud  # on the wire
         self.firmware = ""
+        self._joined = False
 
     @property
     def damaged_bytes(self) -> int:
@@ -33,12 +37,20 @@ class Imu(SerialDevice):
             words.append(word)
         return microstrain.scale_gx1(gyro_gain, words[0], words[1:])
 
-    def request(self) -> None:
-        self._port.write(microstrain.POLL)
+    def start(self) -> Task[None]:
+        yield from self._exchange(microstrain.START_STREAMING)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._port.write(microstrain.STOP_STREAMING)
+        super().close()
 
     def collect(self) -> list[tuple[int, ...]]:
         """The samples that have arrived: quaternion, field, acceleration, rate and ticks."""
         frames = self._decoder.feed(self._port.read())
+        # The stream is joined in the middle of a sample, which is not damage.
+        if frames and not self._joined:
+            self._joined, self._decoder.skipped_bytes = True, 0
         return [(*words[:-1], words[-1] & 0xFFFF) for words in frames]
 
     def _exchange(self, command: bytes) -> Task[tuple[int, ...]]:

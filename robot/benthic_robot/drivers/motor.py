@@ -35,7 +35,7 @@ class Motor(SerialDevice, ABC):
     def __init__(self, board: Board, wiring: MotorWiring, line: SerialLine) -> None:
         super().__init__(board, line)
         self._wiring = wiring
-        self._stop_command = self._drive_command(wiring.channel, 0)
+        self._stop_command = self.drive_command(wiring.channel, 0)
         self._decoder = self._new_decoder()
         self._next_queries = cycle(self._queries)
         self._answers: dict[str, tuple[int, ...]] = {}
@@ -48,8 +48,9 @@ class Motor(SerialDevice, ABC):
     @abstractmethod
     def _new_decoder(self) -> Decoder: ...
 
+    @staticmethod
     @abstractmethod
-    def _drive_command(self, channel: int, command: int) -> str: ...
+    def drive_command(channel: int, command: int) -> str: ...
 
     @abstractmethod
     def _accessory_command(self, energised: bool) -> str: ...
@@ -80,7 +81,7 @@ class Motor(SerialDevice, ABC):
         """Set thrust (positive is right), brake and release. Call at least twice a second."""
         now_s, wiring = self._clock.now_s(), self._wiring
         self._check_replies(now_s)
-        thrust = self._drive_command(wiring.channel, -command if wiring.reversed else command)
+        thrust = self.drive_command(wiring.channel, -command if wiring.reversed else command)
         commands = [thrust]
         due = now_s >= self._next_query_s
         # These are repeated too, in case a command was lost or a time-out changed them.
@@ -106,7 +107,7 @@ class Motor(SerialDevice, ABC):
         if wiring.brake != "none":
             commands.append(self._accessory_command(brake == (wiring.brake == "energise_to_hold")))
         if wiring.release_s:
-            commands.append(self._drive_command(3 - wiring.channel, FULL_COMMAND * release))
+            commands.append(self.drive_command(3 - wiring.channel, FULL_COMMAND * release))
         return commands
 
     def _check_replies(self, now_s: float) -> None:

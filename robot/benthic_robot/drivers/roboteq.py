@@ -23,7 +23,8 @@ class Roboteq(Motor):
     def _new_decoder(self) -> Decoder:
         return roboteq.ReplyDecoder()
 
-    def _drive_command(self, channel: int, command: int) -> str:
+    @staticmethod
+    def drive_command(channel: int, command: int) -> str:
         return roboteq.drive(channel, command)
 
     def _accessory_command(self, energised: bool) -> str:

@@ -95,6 +95,15 @@ class Patrol:
         return not self.moving
 
     @property
+    def still_until_s(self) -> float:
+        """It plans no move before this."""
+        if self._place is Place.PARKED:
+            return math.inf
+        if self.phase is Phase.SLEEP:
+            return self._timetable.wake_s
+        return self._phase_start_s + self._dwell_s() if self.phase is Phase.DWELL else 0.0
+
+    @property
     def pushing(self) -> bool:
         """Hard enough for a stall to show."""
         return abs(self._command) >= _STALL_SHARE * self._mission.hop.peak_command

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 # The one command that gives attitude with unfiltered acceleration on both models.
 POLL = b"\x0c"
 FIRMWARE = b"\xf0"
+START_STREAMING = b"\x10\x00" + POLL
 STOP_STREAMING = b"\x10\x00\x00"
 
 GYRO_GAIN_ADDRESS = 130
@@ -63,6 +64,7 @@ class FrameDecoder:
     def __init__(self, command: int) -> None:
         self._command = command
         self._frame = struct.Struct(f">x{_REPLY_WORDS[command]}hH")
+        self.frame_bytes = self._frame.size
         self._buffer = b""
         self.skipped_bytes = 0
 
