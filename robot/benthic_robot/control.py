@@ -1,32 +1,60 @@
 """The operator's side of a mission: start it, ask after it, stop it."""
 
+import gc
 import json
 import os
+import stat
 import sys
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from benthic_robot import saved, status, supervisor
+from benthic_robot import client, saved, status_text, supervisor
 from benthic_robot.board.linux import free_mb, open_board
 from benthic_robot.daemons.table import fitted_daemons
 from benthic_robot.processes import run_and_exit
 from benthic_robot.storage import create_run
-from benthic_shared import link
-from benthic_shared.errors import BenthicError, InputError
+from benthic_shared.errors import BenthicError
 from benthic_shared.lockfile import try_lock
 from benthic_shared.mission import Mission
 from benthic_shared.wiring import Wiring
 
-SERVICE_SOCKET_NAME = "service.sock"
 _ERROR_LOG_NAME = "errors.txt"
-_ANSWER_TIMEOUT_S = 20.0
 _START_TIMEOUT_S = 60.0
+_MOUNT_TIMEOUT_S = 120.0
 # Long enough for a retry or two, as when a killed run's daemons still hold the ports.
 _FAULT_PATIENCE_S = 4.0
-_POLL_S = 0.05
-_ACTING_S = 0.4
+_POLL_S = 0.1
+_ACTING_S = 0.7
+
+
+def share_with_group(wiring: Wiring) -> None:
+    """Where the service and the operators share a folder, each must be able to use what the other
+    makes, whatever their umask."""
+    with suppress(OSError):
+        if Path(wiring.run_dir).stat().st_mode & stat.S_IWGRP:
+            os.umask(os.umask(0o077) & ~stat.S_IRWXG)
+
+
+def _comes_true(condition: Callable[[], object], timeout_s: float) -> bool:
+    deadline_s = time.monotonic() + timeout_s
+    while not condition():
+        if time.monotonic() > deadline_s:
+            return False
+        time.sleep(_POLL_S)
+    return True
+
+
+def await_data_area(wiring: Wiring) -> None:
+    """SSH answers before it is mounted, and until then `stop` would find no mission to stop."""
+    sign = Path(wiring.log_dir, client.UNMOUNTED_NAME)
+    if sign.exists():
+        print("Waiting for the board to mount its data area...", file=sys.stderr, flush=True)
+        if not _comes_true(lambda: not sign.exists(), _MOUNT_TIMEOUT_S):
+            raise BenthicError("the data area is not mounted. `journalctl -b -p err` says why.")
 
 
 def _maybe_lock(wiring: Wiring) -> BinaryIO | None:
@@ -41,53 +69,26 @@ def claim_robot(wiring: Wiring) -> BinaryIO:
     raise BenthicError("the robot is busy with a mission, check or jog. See `status`, or `stop`.")
 
 
-def _maybe_ask(
-    wiring: Wiring,
-    request: bytes,
-    name: str = supervisor.SOCKET_NAME,
-    timeout_s: float = _ANSWER_TIMEOUT_S,
-) -> dict[str, Any] | None:
-    """The answer from a socket in the run folder, or None if nothing serves it."""
-    try:
-        with link.connect(Path(wiring.run_dir) / name, timeout_s) as peer:
-            answer: dict[str, Any] = json.loads(link.ask(peer, request))
-    except (FileNotFoundError, ConnectionError):
-        return None
-    except PermissionError as error:
-        remedy = f"Join the group that owns {wiring.run_dir}, and log in again."
-        raise BenthicError(f"this user may not command the robot. {remedy}") from error
-    except TimeoutError as error:
-        raise BenthicError("the supervisor does not answer. Try again, or cycle power.") from error
-    if "error" in answer:
-        raise (InputError if answer.get("bad_input") else BenthicError)(answer["error"])
-    return answer
-
-
 def _as_json(settings: Any) -> bytes:
     return json.dumps(asdict(settings), ensure_ascii=False, separators=(",", ":")).encode()
 
 
 def give_order(wiring: Wiring, request: bytes, details: Any) -> dict[str, Any]:
     """Returns the status, once the controller has had time to act."""
-    if _maybe_ask(wiring, request + b" " + _as_json(details)) is None:
+    if client.maybe_ask(wiring.run_dir, request + b" " + _as_json(details)) is None:
         raise BenthicError("no mission is running. Use `start`.")
     time.sleep(_ACTING_S)
     return read_status(wiring)
 
 
 def read_status(wiring: Wiring) -> dict[str, Any]:
-    if answer := _maybe_ask(wiring, supervisor.STATUS_REQUEST):
-        return answer
-    try:
-        last = json.loads((Path(wiring.run_dir) / supervisor.LAST_STATUS_NAME).read_text())
-    except (FileNotFoundError, ValueError):
-        last = {}
-    return status.idle(wiring) | dict(last)
+    return client.read_status(wiring.run_dir, wiring.log_dir)
 
 
 def start_mission(wiring: Wiring, mission: Mission) -> dict[str, Any]:
     """Start by way of the service if there is one. Returns the status once the mission runs."""
-    answer = _maybe_ask(wiring, _as_json(mission), SERVICE_SOCKET_NAME, 2 * _START_TIMEOUT_S)
+    service = client.SERVICE_SOCKET_NAME
+    answer = client.maybe_ask(wiring.run_dir, _as_json(mission), service, 4 * _START_TIMEOUT_S)
     return answer or start_here(wiring, mission)
 
 
@@ -96,18 +97,28 @@ def start_here(wiring: Wiring, mission: Mission) -> dict[str, Any]:
     log_dir.mkdir(parents=True, exist_ok=True)
     if free_mb(log_dir) < wiring.min_free_mb:
         raise BenthicError(f"{log_dir} has under {wiring.min_free_mb:g} MB free. Make room.")
-    return _await_launch(wiring, launch(wiring, saved.Saved(mission)))
-
-
-def launch(wiring: Wiring, kept: saved.Saved) -> int:
-    """Fork a detached supervisor, and return its process id."""
     with claim_robot(wiring) as lock:
-        open_board(wiring, sleeps=False).clock.close()
-        run = create_run(Path(wiring.log_dir), os.urandom(3).hex())
-        sys.stdout.flush()
-        pid = os.fork()
-        if pid == 0:
-            run_and_exit(lambda: _supervise(wiring, kept, run, lock))
+        pid = _launch(wiring, saved.Saved(mission), lock)
+    return _await_launch(wiring, pid)
+
+
+def resume(wiring: Wiring) -> None:
+    """The saved mission is read under the lock, so one that `stop` has cancelled stays so."""
+    with claim_robot(wiring) as lock:
+        if kept := saved.maybe_load(wiring.log_dir):
+            _launch(wiring, kept, lock)
+
+
+def _launch(wiring: Wiring, kept: saved.Saved, lock: BinaryIO) -> int:
+    """Fork a detached supervisor, and return its process id."""
+    open_board(wiring, sleeps=False).clock.close()
+    run = create_run(Path(wiring.log_dir), os.urandom(3).hex())
+    sys.stdout.flush()
+    # Keeps the children's collectors from touching, and so copying, the shared pages.
+    gc.freeze()
+    pid = os.fork()
+    if pid == 0:
+        run_and_exit(lambda: _supervise(wiring, kept, run, lock))
     return pid
 
 
@@ -126,10 +137,10 @@ def _await_launch(wiring: Wiring, pid: int) -> dict[str, Any]:
             raise BenthicError(f"the supervisor failed. See {wiring.run_dir}/{_ERROR_LOG_NAME}.")
         if exited:
             return read_status(wiring)
-        if answer := _maybe_ask(wiring, supervisor.STATUS_REQUEST):
+        if answer := client.maybe_ask(wiring.run_dir, client.STATUS_REQUEST):
             if all(answer["health"][name] == "ok" for name in essential):
                 return answer
-            problems = status.problems(answer)
+            problems = status_text.problems(answer)
             faults = [f"{name}: {problems[name]}" for name in essential if name in problems]
         if not faults:
             healthy_s = now_s
@@ -142,19 +153,34 @@ def _await_launch(wiring: Wiring, pid: int) -> dict[str, Any]:
 
 
 def stop_mission(wiring: Wiring) -> bool:
-    """Stop the mission for good, and wait until its log is closed. False if none was running."""
-    if _maybe_ask(wiring, supervisor.STOP_REQUEST) is None:
-        saved.forget(wiring.log_dir)
+    """Stop the mission for good, and wait until its log is closed. False if there was none."""
+
+    def ask() -> bool:
+        return client.maybe_ask(wiring.run_dir, client.STOP_REQUEST) is not None
+
+    if ask():
+        await_end(wiring)
+        return True
+    if not saved.exists(wiring.log_dir):
         return False
+    saved.forget(wiring.log_dir)
+    Path(wiring.run_dir, client.LAST_STATUS_NAME).unlink(missing_ok=True)  # it speaks of resuming
+    # The service may have read it already. Then it holds the lock, and a supervisor soon answers.
+    _await_stop(lambda: _is_free(wiring) or ask())
     await_end(wiring)
     return True
 
 
 def await_end(wiring: Wiring) -> None:
-    deadline_s = time.monotonic() + 2 * _ANSWER_TIMEOUT_S
-    while time.monotonic() < deadline_s:
-        if lock := _maybe_lock(wiring):
-            lock.close()
-            return
-        time.sleep(_POLL_S)
-    raise BenthicError("the mission was told to stop, but has not. Cycle power.")
+    _await_stop(lambda: _is_free(wiring))
+
+
+def _await_stop(stopped: Callable[[], bool]) -> None:
+    if not _comes_true(stopped, 2 * client.ANSWER_TIMEOUT_S):
+        raise BenthicError("the mission was told to stop, but has not. Cycle power.")
+
+
+def _is_free(wiring: Wiring) -> bool:
+    if lock := _maybe_lock(wiring):
+        lock.close()
+    return lock is not None

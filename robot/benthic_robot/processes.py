@@ -6,10 +6,11 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import NoReturn
 
+from benthic_robot.board.kernel import effort_of
 from benthic_robot.board.linux import open_board
 from benthic_robot.daemons.base import Context
 from benthic_robot.daemons.table import Entry
@@ -19,6 +20,7 @@ _LONGEST_RESTART_S = 30.0
 _STABLE_AFTER_S = 60.0
 _GRACE_S = 5.0
 _DYING_S = 0.2
+_LONGEST_LOOK_S = 1.25
 
 
 class StopSignal:
@@ -33,10 +35,27 @@ class StopSignal:
         self.is_set = True
 
 
+class Doorbell:
+    """Becomes readable at a signal or a child's death, so that nobody need poll for them."""
+
+    def __init__(self) -> None:
+        self._heard, rung = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        signal.set_wakeup_fd(rung, warn_on_full_buffer=False)
+        signal.signal(signal.SIGCHLD, lambda *_: None)
+
+    def fileno(self) -> int:
+        return self._heard
+
+    def quiet(self) -> None:
+        with suppress(BlockingIOError):
+            os.read(self._heard, 4096)
+
+
 def run_and_exit(main: Callable[[], None]) -> NoReturn:
     """End a forked process without ever returning into its parent's code."""
     status = 1
     try:
+        signal.set_wakeup_fd(-1)
         main()
         status = 0
     except Exception:  # noqa: BLE001 - the process ends here, and the cause must not be lost
@@ -56,7 +75,10 @@ class DaemonProcess:
         self.pid: int | None = None
         self.restarts = 0
         self._restart_delay_s = _FIRST_RESTART_S
-        self._start_s = self._beat_s = 0.0
+        self.patience_s = entry.hung_after_s
+        self._health = context.bus.health(entry.name)
+        self._start_s = self._looked_s = self._silence_s = 0.0
+        self._cpu_s: float | None = None  # at the last look, if it was silent then
         self._beat = 0
 
     @property
@@ -71,7 +93,8 @@ class DaemonProcess:
             self.pid = os.fork()
             if self.pid == 0:
                 run_and_exit(lambda: self._main(replace(self.context, board=board), supervisor_pid))
-        self._start_s = self._beat_s = time.monotonic()
+        self._start_s = self._looked_s = time.monotonic()
+        self._silence_s, self._cpu_s = 0.0, None
 
     def _main(self, context: Context, supervisor_pid: int) -> None:
         stop = StopSignal()
@@ -96,14 +119,28 @@ class DaemonProcess:
             self._restart_delay_s = min(2 * delay_s, _LONGEST_RESTART_S)
             cause = f"signal {-status}" if status < 0 else f"exit status {status}"
             return f"{self.entry.name} died ({cause}); restarting it"
-        beat = self.context.bus.health(self.entry.name).newest()[0]
-        if beat != self._beat:
-            self._beat, self._beat_s = beat, now_s
-        elif now_s - self._beat_s > self.entry.hung_after_s:
-            self._beat_s = now_s
+        if self._count_silence_s(self.pid, now_s) > self.patience_s:
+            self._silence_s = 0.0
             self.signal(signal.SIGKILL)
             return f"{self.entry.name} hung; killing it"
         return ""
+
+    def is_runnable(self) -> bool:
+        return self.pid is not None and effort_of(self.pid).runnable
+
+    def _count_silence_s(self, pid: int, now_s: float) -> float:
+        """Only the time in which it could have spoken counts, so load alone never makes it hung."""
+        # Where the supervisor is late too, the whole computer was held up.
+        elapsed_s, self._looked_s = min(now_s - self._looked_s, _LONGEST_LOOK_S), now_s
+        beat = self._health.newest()[0]
+        if beat != self._beat:
+            self._beat, self._silence_s, self._cpu_s = beat, 0.0, None
+        else:
+            runnable, cpu_s = effort_of(pid)
+            used_s = 0.0 if self._cpu_s is None else cpu_s - self._cpu_s
+            self._silence_s += used_s if runnable else elapsed_s
+            self._cpu_s = cpu_s
+        return self._silence_s
 
     def replace_now(self) -> None:
         """If it cannot be killed, as in a stuck system call, `tend` goes on trying."""

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from benthic_robot.bus import Bus
+from benthic_robot.client import SAVED_MISSION_NAME
 from benthic_robot.daemons.base import Context
 from benthic_robot.rings import RingWriter
 from benthic_robot.steering import gains
@@ -13,9 +14,6 @@ from benthic_shared.files import sync_path, write_atomically
 from benthic_shared.mission import Mission
 from benthic_shared.records import PATROL, Phase, Place
 from benthic_shared.settings import load_settings
-
-# Hidden, so that a pull leaves it alone.
-_NAME = ".mission.json"
 
 
 @dataclass(frozen=True)
@@ -62,18 +60,24 @@ def save_gains(context: Context, log_dir: Path) -> None:
         gains.save(log_dir, context.mission, learnt)
 
 
+def exists(log_dir: str) -> bool:
+    return (Path(log_dir) / SAVED_MISSION_NAME).exists()
+
+
 def maybe_load(log_dir: str) -> Saved | None:
-    path = Path(log_dir) / _NAME
+    path = Path(log_dir) / SAVED_MISSION_NAME
     return load_settings(Saved, path) if path.exists() else None
 
 
 def save(log_dir: str, saved: Saved) -> None:
-    write_atomically(Path(log_dir) / _NAME, json.dumps(asdict(saved), ensure_ascii=False))
+    write_atomically(
+        Path(log_dir) / SAVED_MISSION_NAME, json.dumps(asdict(saved), ensure_ascii=False)
+    )
     sync_path(Path(log_dir))
 
 
 def forget(log_dir: str) -> None:
-    path = Path(log_dir) / _NAME
+    path = Path(log_dir) / SAVED_MISSION_NAME
     if path.exists():
         path.unlink(missing_ok=True)
         sync_path(path.parent)

@@ -1,4 +1,4 @@
-"""What `status` says: gathered from the rings, and laid out for a small terminal."""
+"""What `status` says, gathered from the rings."""
 
 import math
 import os
@@ -11,32 +11,13 @@ from benthic_robot.processes import DaemonProcess
 from benthic_robot.rings import RingReader
 from benthic_shared import records
 from benthic_shared.records import Level, Phase, Place, field_text
-from benthic_shared.wiring import Wiring
 
 _ALARMS_SHOWN = 3
 _HEARTBEAT_STALE_S = 3.0
-_DOING = {
-    "wait": "waiting",
-    "hop": "hopping {}",
-    "coast": "coasting {}",
-    "dwell": "dwelling",
-    "sleep": "asleep",
-}
 
 
 def utc_text(utc_s: float) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(utc_s))
-
-
-def idle(wiring: Wiring, state: str = "stopped", reason: str = "") -> dict[str, Any]:
-    """The status when no mission is running."""
-    return {
-        "state": state,
-        "running": False,
-        "reason": reason,
-        "log_dir": wiring.log_dir,
-        "daemons": {},
-    }
 
 
 def snapshot(context: Context, processes: list[DaemonProcess]) -> dict[str, Any]:
@@ -81,14 +62,6 @@ def _steering(context: Context) -> dict[str, Any]:
     return {**values, "mission": context.mission.name, "rules": rules}
 
 
-def _place_line(status: dict[str, Any]) -> str:
-    if status["position_m"] is None:
-        return "place    not known until it rests at an end"
-    going = "" if status["target_m"] is None else f", going to {status['target_m']:.2f} m"
-    band_m = 1.96 * status["position_sd_m"]
-    return f"place    {status['position_m']:z.2f} m +/- {band_m:.2f} (95 %){going}"
-
-
 def _health(context: Context, process: DaemonProcess, now_s: float) -> str:
     """'ok', 'starting', or what is wrong."""
     health = context.bus.health(process.entry.name).latest()
@@ -109,43 +82,3 @@ def _alarms(context: Context) -> list[str]:
         f"{utc_text(event.time_s + offset_s)} {field_text(event.source)}: {field_text(event.text)}"
         for event in alarms
     ]
-
-
-def problems(status: dict[str, Any]) -> dict[str, str]:
-    health = status.get("health", {})
-    return {name: text for name, text in health.items() if text not in ("ok", "starting")}
-
-
-def render(status: dict[str, Any]) -> str:
-    """A few plain lines, the verdict first."""
-    state = status["state"].replace("_", " ")
-    if status["running"]:
-        lines = _running_lines(status, state)
-    else:
-        lines = [f"{state.upper()}  {status['reason'] or 'no mission is running'}"]
-        if "run" in status:
-            lines.append(f"last     {status['run']}, {status['traversals']} traversals")
-        lines.append(f"logs     {status['log_dir']}")
-    return "\n".join(lines + [f"alarm    {alarm}" for alarm in status.get("alarms", [])])
-
-
-def _running_lines(status: dict[str, Any], state: str) -> list[str]:
-    faults = problems(status)
-    verdict = "PARKED" if state == "parked" else "FAULT" if faults else "OK"
-    hours, minutes = divmod(int(status["elapsed_s"]) // 60, 60)
-    battery = "?" if status["battery_v"] is None else status["battery_v"]
-    marker = "" if status["marker"] is None else f", last marker {status['marker']}"
-    marker += f", wakes at {status['wake']}" if status["wake"] else ""
-    lines = [
-        f"{verdict:8} {state}, {_DOING[status['phase']].format(status['direction'])}{marker}",
-        _place_line(status),
-        *(f"rule     {label}" for label in status["rules"]),
-        f"done     {status['traversals']} traversals, {status['hops']} hops"
-        f" in {hours} h {minutes:02d} min",
-        f"battery  {battery} V   card {status['free_mb']} MB free   field {status['field']}",
-    ]
-    for condition in ("ok", "starting"):
-        if names := [name for name, text in status["health"].items() if text == condition]:
-            lines.append(f"{condition:8} {' '.join(names)}")
-    lines += [f"FAULT    {name}: {text}" for name, text in faults.items()]
-    return [*lines, f"log      {status['log_dir']}/{status['run']}"]

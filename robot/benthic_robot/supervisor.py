@@ -6,37 +6,33 @@ import os
 import select
 import signal
 import socket
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from benthic_robot import orders, saved, status
+from benthic_robot import client, orders, saved, status
 from benthic_robot.board.linux import open_board
 from benthic_robot.bus import shared_bus
 from benthic_robot.daemons.base import Context
-from benthic_robot.daemons.controller import THRUST_SILENCE_S
 from benthic_robot.daemons.table import fitted_daemons
-from benthic_robot.processes import DaemonProcess, StopSignal
+from benthic_robot.processes import DaemonProcess, Doorbell, StopSignal
 from benthic_robot.rings import RingReader, RingWriter
 from benthic_robot.suspend import Suspender
+from benthic_robot.thrust_watch import ThrustWatch
 from benthic_shared import link
-from benthic_shared.errors import BenthicError, InputError
+from benthic_shared.errors import BenthicError
 from benthic_shared.files import write_atomically
 from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL, THRUSTER, Level, Place
+from benthic_shared.records import PATROL, Level, Place
 from benthic_shared.settings import parse_settings
 from benthic_shared.wiring import Wiring
 
-SOCKET_NAME = "control.sock"
-LAST_STATUS_NAME = "last-status.json"
-STATUS_REQUEST = b"status"
-STOP_REQUEST = b"stop"
-GOTO_REQUEST = b"goto"  # then an `orders.Goto`, as JSON
-SWAP_REQUEST = b"swap"  # then the mission, as JSON
-
-_PERIOD_S = 0.5
-_THRUSTING_PERIOD_S = 0.1
+_TEND_PERIOD_S = 1.0
+_RESTARTING_PERIOD_S = 0.1
+_JUST_BEGUN_S = 0.5  # any time at all marks a saved mission as one to resume
 _SAVE_PERIOD_S = 600.0
+_MOST_CALLERS = 16
 
 
 class Supervisor:
@@ -51,12 +47,12 @@ class Supervisor:
         kept.publish(bus, now_s)
         self._suspender = Suspender(wiring.suspend_command) if wiring.suspend_command else None
         self._progress: Any = None
-        self._cut_thrust: Any = None
+        self._callers: list[socket.socket] = []
         self._events = RingWriter(self._context.bus.events("supervisor"))
         if problem := saved.publish_gains(bus, Path(wiring.log_dir), kept.mission, now_s):
             self._log(Level.WARNING, problem)
         self._patrol = RingReader(self._context.bus.ring(PATROL))
-        self._server = link.listen(self._run_dir / SOCKET_NAME)
+        self._server = link.listen(self._run_dir / client.SUPERVISOR_SOCKET_NAME)
         self._processes = [
             DaemonProcess(entry, self._context, self._close_inherited)
             for entry in fitted_daemons(wiring)
@@ -64,17 +60,16 @@ class Supervisor:
 
     def run(self) -> None:
         """Returns when the mission has finished or been stopped."""
-        stop = StopSignal()
-        # Keeps the children's collectors from touching, and so copying, the shared pages.
+        stop, log_dir = StopSignal(), self._context.wiring.log_dir
         gc.freeze()
-        self._remember(status.idle(self._context.wiring, "stopped", "it did not end cleanly"))
+        self._remember(client.idle_status(log_dir, "stopped", "it did not end cleanly"))
         try:
             if self._context.resumed:
                 parked = ", still parked" if self._kept.parked else ""
                 self._log(Level.WARNING, f"mission resumed after a reboot or a crash{parked}")
             else:
                 self._log(Level.INFO, "mission started")
-            self._keep(self._kept.elapsed_s or _PERIOD_S)
+            self._keep(self._kept.elapsed_s or _JUST_BEGUN_S)
             for process in reversed(self._processes):
                 process.start()
             state, reason = self._supervise(stop)
@@ -83,41 +78,42 @@ class Supervisor:
         finally:
             self._stop_daemons()
             self._save_gains()
-            (self._run_dir / SOCKET_NAME).unlink(missing_ok=True)
+            (self._run_dir / client.SUPERVISOR_SOCKET_NAME).unlink(missing_ok=True)
         kept = {key: last[key] for key in ("run", "traversals", "hops", "alarms")}
-        self._remember(status.idle(self._context.wiring, state, reason) | kept)
+        self._remember(client.idle_status(log_dir, state, reason) | kept)
 
     def _supervise(self, stop: StopSignal) -> tuple[str, str]:
-        log_dir = self._context.wiring.log_dir
+        log_dir, clock = self._context.wiring.log_dir, self._context.board.clock
+        bell, watch = Doorbell(), ThrustWatch(self._processes[0])
+        tend_s = 0.0
         while not stop.is_set:
-            period_s = _THRUSTING_PERIOD_S if self._guard_thrust() else _PERIOD_S
-            if select.select([self._server], [], [], period_s)[0] and self._answer():
+            if time.monotonic() >= tend_s:
+                self._tend()
+                if self._progress.place == Place.FINISHED:
+                    saved.forget(log_dir)
+                    return "finished", "its traversals or its time are done"
+                all_run = all(process.pid for process in self._processes)
+                tend_s = time.monotonic() + _TEND_PERIOD_S * all_run
+            if problem := watch.tend(clock.now_s()):
+                self._log(Level.WARNING, problem)
+            wait_s = min(watch.due_in_s, _TEND_PERIOD_S if all_run else _RESTARTING_PERIOD_S)
+            watched: list[Any] = [bell, self._server, *self._callers]
+            ready = select.select(watched, [], [], wait_s)[0]
+            if bell in ready:
+                bell.quiet()
+                tend_s = 0.0
+            if ready and client.STOP_REQUEST in self._serve(ready):
                 saved.forget(log_dir)
                 return "stopped", "stopped by the operator"
-            self._progress = [self._progress, *self._patrol.read()][-1]
-            if self._progress.place == Place.FINISHED:
-                saved.forget(log_dir)
-                return "finished", "its traversals or its time are done"
-            self._follow_progress()
-            for process in self._processes:
-                if problem := process.tend():
-                    self._log(Level.FAULT, problem)
-        self._keep(self._context.board.clock.now_s() - self._context.start_s)
+        self._keep(clock.now_s() - self._context.start_s)
         return "stopped", "stopped by a signal; the service would resume it"
 
-    def _guard_thrust(self) -> bool:
-        """True while thrust is on. A new controller zeroes it sooner than the watchdog would."""
-        now_s, controller = self._context.board.clock.now_s(), self._processes[0]
-        thrust = self._context.bus.ring(THRUSTER).latest()
-        if not (thrust and thrust.command) or thrust == self._cut_thrust:
-            return False
-        if now_s - thrust.time_s > THRUST_SILENCE_S:
-            self._cut_thrust = thrust
-            # One that has died, or has just been started, is already being seen to.
-            if controller.pid is not None and controller.age_s > THRUST_SILENCE_S:
-                controller.replace_now()
-                self._log(Level.FAULT, "controller hung with thrust on; replacing it")
-        return True
+    def _tend(self) -> None:
+        self._progress = [self._progress, *self._patrol.read()][-1]
+        self._follow_progress()
+        for process in self._processes:
+            if problem := process.tend():
+                self._log(Level.FAULT, problem)
 
     def _follow_progress(self) -> None:
         kept, progress, now_s = self._kept, self._progress, self._context.board.clock.now_s()
@@ -140,31 +136,40 @@ class Supervisor:
         with suppress(OSError):
             saved.save(self._context.wiring.log_dir, self._kept)
 
-    def _answer(self) -> bool:
-        """Serve one request. True if it was to stop."""
+    def _serve(self, ready: list[Any]) -> list[bytes]:
+        """Returns the requests. A slow caller is never waited for, since thrust may be on."""
+        requests = [self._answer(caller) for caller in list(self._callers) if caller in ready]
+        if self._server in ready:
+            with suppress(OSError):
+                self._callers.append(self._server.accept()[0])
+            if len(self._callers) > _MOST_CALLERS:
+                self._callers.pop(0).close()
+        return requests
+
+    def _answer(self, caller: socket.socket) -> bytes:
         request = b""
-        # A client that has gone, or says nothing, must not disturb the mission.
-        with suppress(OSError), self._server.accept()[0] as client:
-            client.settimeout(1.0)
-            request, _, details = client.recv(link.MAX_PACKET_BYTES).partition(b" ")
+        self._callers.remove(caller)
+        # A caller that has gone must not disturb the mission.
+        with suppress(OSError), caller:
+            request, _, details = caller.recv(link.MAX_PACKET_BYTES).partition(b" ")
             try:
                 self._obey(request, details.decode(errors="replace"))
-                answer = self._status()
+                answer = {} if request == client.PING_REQUEST else self._status()
             except BenthicError as error:
-                answer = refusal(error)
-            client.send(json.dumps(answer).encode())
-        return request == STOP_REQUEST
+                answer = client.refusal(error)
+            caller.send(json.dumps(answer).encode())
+        return request
 
     def _obey(self, request: bytes, details: str) -> None:
-        if request == GOTO_REQUEST:
+        if request == client.GOTO_REQUEST:
             orders.send_goto(self._context, parse_settings(orders.Goto, details, "goto"))
-        elif request == SWAP_REQUEST:
+        elif request == client.SWAP_REQUEST:
             self._save_gains()
             mission = parse_settings(Mission, details, "the mission")
             self._context = orders.send_mission(self._context, mission)
             for process in self._processes:
                 process.context = self._context
-            self._keep(_PERIOD_S)
+            self._keep(_JUST_BEGUN_S)
 
     def _status(self) -> dict[str, Any]:
         return status.snapshot(self._context, self._processes)
@@ -179,7 +184,8 @@ class Supervisor:
 
     def _close_inherited(self) -> None:
         """In a child: without this, one that outlived the supervisor would block the next start."""
-        socket.close(self._server.detach())
+        for each in (self._server, *self._callers):
+            socket.close(each.detach())
         self._lock.close()
         self._context.board.clock.close()
 
@@ -189,11 +195,7 @@ class Supervisor:
 
     def _remember(self, last: dict[str, Any]) -> None:
         with suppress(OSError):
-            write_atomically(self._run_dir / LAST_STATUS_NAME, json.dumps(last))
-
-
-def refusal(error: BenthicError | OSError) -> dict[str, Any]:
-    return {"error": str(error), "bad_input": isinstance(error, InputError)}
+            write_atomically(self._run_dir / client.LAST_STATUS_NAME, json.dumps(last))
 
 
 def detach(error_log: Path, keep: int) -> None:
@@ -203,6 +205,7 @@ def detach(error_log: Path, keep: int) -> None:
     os.setsid()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     os.chdir("/")
+    error_log.unlink(missing_ok=True)  # it may be another account's
     with Path(os.devnull).open("rb") as nothing, error_log.open("wb") as log:
         os.dup2(nothing.fileno(), 0)
         os.dup2(log.fileno(), 1)

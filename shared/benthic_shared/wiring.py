@@ -127,15 +127,20 @@ class Wiring:
                 problem = f"{users[section.device]} is on {section.device}. Give each its own port."
                 raise ConflictError(name, problem)
 
+    @property
+    def devices(self) -> dict[str, str]:
+        """The path of each that is fitted, by its section."""
+        names = "imu", "magnetometer", "motor", "adcp", "camera"
+        return {name: section.device for name in names if (section := getattr(self, name))}
+
 
 def load_wiring(path: Path) -> Wiring:
     """Read robot.yaml. Relative paths in it start from its own folder."""
     wiring = load_settings(Wiring, path)
     folder = path.absolute().parent
     sections = {
-        name: replace(section, device=str(folder / section.device))
-        for name in ("imu", "magnetometer", "motor", "adcp", "camera")
-        if (section := getattr(wiring, name))
+        name: replace(getattr(wiring, name), device=str(folder / device))
+        for name, device in wiring.devices.items()
     }
     return replace(
         wiring,

@@ -1,22 +1,28 @@
 """What the daemons cost in real time, on this machine."""
 
 import os
+import subprocess
+import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benthic_ground.readers.logs import find_segments
 from benthic_ground.readers.segment import maybe_read_header, read_segment
-from tests.benchmarks.measure import print_table
+from deploy.bundle import bundle_files, write_bundle
+from tests.benchmarks.measure import best_seconds, print_table
 from tests.support.commands import eventually
 from tests.support.served import served_robot, service
 
 _WATCH_S = 102  # three hops with their dwells
 _LIMITS = {
-    "Share of one core": "2 %",
-    "Memory (PSS)": "50 MiB",
-    "IMU period jitter, 99th percentile": "5 ms",
+    "Share of one core": "1 %",
+    "Memory (PSS)": "40 MiB",
+    "Lateness of a magnetometer reading, 99th percentile": "5 ms",
+    "`status`, over a bare Python start": "5",
+    "The same from the bundle, over `python3 -IS`": "5",
     "Logged in a day, without images": "100 MB",
 }
 
@@ -27,6 +33,28 @@ def cpu_s(pids):
 
 def pss_mib(pid):
     return int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) / 1024
+
+
+def start_ratio(command, bare):
+    """Of the medians, from runs taken in turn."""
+    times_s = [
+        [best_seconds(partial(subprocess.check_output, each), 1) for each in (command, bare)]
+        for _ in range(30)
+    ]
+    return np.divide(*np.median(times_s, axis=0))
+
+
+def status_ratios(scratch):
+    write_bundle(scratch / "bundle.tar.gz", bundle_files())
+    subprocess.run(["tar", "-xzf", "bundle.tar.gz"], cwd=scratch, check=True)
+    status = ["--config", scratch / "robot.yaml", "status"]
+    return [
+        start_ratio([folder / "benthic-robot", *status], [*python, "-c", "pass"])
+        for folder, python in (
+            (Path(sys.executable).parent, [sys.executable]),
+            (scratch / "bin", ["/usr/bin/python3", "-IS"]),
+        )
+    ]
 
 
 def measure(scratch, sampling):
@@ -43,14 +71,16 @@ def measure(scratch, sampling):
         share = (cpu_s(pids) - before_s) / _WATCH_S
         day_mb = (segment.stat().st_size - before_bytes) / _WATCH_S * 86_400 / 1e6
         memory_mib = sum(map(pss_mib, pids))
-    periods_s = np.diff(read_segment(segment, maybe_read_header(segment)).records["imu"]["time_s"])
-    # A lost poll is a gap, not jitter.
-    jitter_s = np.abs(periods_s - np.round(periods_s * 16) / 16)
-    jitter_ms = 1000 * np.quantile(jitter_s, 0.99)
+        records = read_segment(segment, maybe_read_header(segment)).records
+        ratios = status_ratios(scratch)
+    # The IMU keeps its own time, so it is the magnetometer that shows how punctual the daemons are.
+    times_s = records["magnetometer"]["time_s"]
+    jitter_ms = 1000 * np.quantile(np.abs(times_s - np.round(times_s * 20) / 20), 0.99)
     return (
         f"{100 * share:.2f} %",
         f"{memory_mib:.0f} MiB",
         f"{jitter_ms:.2f} ms",
+        *(f"{ratio:.1f}" for ratio in ratios),
         f"{day_mb:.0f} MB",
     )
 

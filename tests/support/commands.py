@@ -51,10 +51,10 @@ def program(package, *arguments, **options):
     return Done(done.returncode, done.stdout, done.stderr)
 
 
-def eventually(condition, timeout_s=90):
+def eventually(condition, timeout_s=90, period_s=0.05):
     """The condition's first true value. The limit only keeps a failure from hanging."""
     deadline_s = time.monotonic() + timeout_s
     while not (value := condition()):
         assert time.monotonic() < deadline_s, "it never happened"
-        time.sleep(0.05)
+        time.sleep(period_s)
     return value

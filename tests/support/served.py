@@ -11,6 +11,10 @@ import pandas as pd
 
 from tests.support.commands import eventually, program
 
+LONG_HOPS = (
+    "rail: {span_m: 6.4}\nhop: {shape: trapezoid, duration_s: 20, ramp_s: 0.2, peak_command: 86}"
+)
+
 
 class Robot:
     def __init__(self, folder):
@@ -29,6 +33,11 @@ class Robot:
 
     def truth(self):
         return pd.read_csv(self.folder / "truth.csv").dropna()
+
+    def now(self):
+        """The truth's last whole row."""
+        row = (self.folder / "truth.csv").read_text()[-200:].split("\n")[-2]
+        return pd.Series(map(float, row.split(",")), ["time_s", "position_m", "thrust_n"])
 
 
 @contextmanager

@@ -10,11 +10,7 @@ import pytest
 from benthic_ground.readers.deployment import read_recording
 from tests.support.commands import eventually
 from tests.support.rigs import texts
-from tests.support.served import is_alive, served_robot, service
-
-LONG_HOPS = (
-    "rail: {span_m: 6.4}\nhop: {shape: trapezoid, duration_s: 20, ramp_s: 0.2, peak_command: 86}"
-)
+from tests.support.served import LONG_HOPS, is_alive, served_robot, service
 
 
 @pytest.mark.parametrize(
