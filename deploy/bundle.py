@@ -13,12 +13,13 @@ from benthic_shared.files import replacing
 DEPLOY = Path(__file__).parent
 _PACKAGES = ("shared/benthic_shared", "robot/benthic_robot")
 _DEPENDENCIES = ("pyserial", "smbus2", "PyYAML")
-_LAUNCHER = b"""#!/usr/bin/python3 -IS
+_PROGRAMS = {"benthic-robot": "benthic_robot.cli", "benthic-card": "benthic_robot.card.apply"}
+_LAUNCHER = """#!/usr/bin/python3 -IS
 import os
 import sys
 
 sys.path.insert(0, os.path.join(os.path.dirname(os.path.realpath(__file__)), os.pardir, "lib"))
-from benthic_robot.cli import main
+from {module} import main
 
 sys.exit(main())
 """
@@ -26,7 +27,8 @@ sys.exit(main())
 
 def bundle_files() -> dict[str, bytes]:
     """The dependencies come from this environment, as pinned, with their licences."""
-    files = {"bin/benthic-robot": _LAUNCHER, "install.sh": (DEPLOY / "install.sh").read_bytes()}
+    files = {f"bin/{name}": _LAUNCHER.format(module=m).encode() for name, m in _PROGRAMS.items()}
+    files["install.sh"] = (DEPLOY / "install.sh").read_bytes()
     trees = {f"lib/{Path(name).name}": DEPLOY.parent / name for name in _PACKAGES}
     for prefix, folder in (trees | {"system": DEPLOY / "system"}).items():
         for path in folder.rglob("*"):

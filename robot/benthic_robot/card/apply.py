@@ -1,0 +1,158 @@
+"""Copies the card's settings into the system. A bad file changes nothing, so locks nobody out.
+
+Only a file that has changed is applied, so an edit made over SSH lasts until then.
+"""
+
+import hashlib
+import json
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+from benthic_robot.card import forms
+from benthic_shared.errors import InputError
+from benthic_shared.files import read_text, replacing, sync_path, write_atomically
+from benthic_shared.settings import LIMIT_BYTES
+from benthic_shared.wiring import load_wiring
+
+KEYS_NAME = "ssh-keys.txt"
+WIFI_NAME = "wifi.txt"
+HOST_NAME = "hostname.txt"
+WIRING_NAME = "robot.yaml"
+RESULT_NAME = "result.txt"
+
+_APPLIED = "etc/benthic/card-applied.json"
+_SUPPLICANT = "etc/wpa_supplicant/wpa_supplicant-wlan0.conf"
+_ACCESS_POINT = "etc/systemd/network/40-access-point.network"
+_AS_CLIENT = ["scan_ssid=1"]  # finds a hidden network too
+_AS_ACCESS_POINT = ["mode=2", "frequency=2437", "key_mgmt=WPA-PSK", "proto=RSN"]
+_AS_ACCESS_POINT += ["pairwise=CCMP", "group=CCMP"]
+# It offers no route and no name server, so a laptop keeps whatever other network it has.
+_ACCESS_POINT_NETWORK = """[Match]
+Name=wlan0
+
+[Network]
+Address=10.42.0.1/24
+DHCPServer=yes
+MulticastDNS=yes
+
+[DHCPServer]
+EmitRouter=no
+EmitDNS=no
+"""
+
+Files = dict[str, str]  # by path in the system; an empty one is removed
+
+
+class Outcome(NamedTuple):
+    done: list[str]
+    problems: list[str]
+
+
+def _keys(paths: list[Path]) -> Files:
+    if not (keys := "".join(map(forms.read_keys, paths))):
+        raise InputError(f"{paths[0]} holds no key. Copy in the line of a .pub file.")
+    return {"etc/ssh/authorized_keys/field": keys}
+
+
+def _wifi(paths: list[Path]) -> Files:
+    if (wifi := forms.maybe_read_wifi(paths[0])) is None:
+        return {_SUPPLICANT: "", _ACCESS_POINT: ""}
+    # A space at either end cannot be seen, and is seldom meant. A client tries it both ways.
+    trimmed = wifi.passphrase.strip() if len(wifi.passphrase.strip()) >= 8 else wifi.passphrase
+    spellings = [
+        *dict.fromkeys(product((wifi.ssid.strip(), wifi.ssid), (trimmed, wifi.passphrase)))
+    ]
+    text = f"country={wifi.country}\n" if wifi.country else ""
+    for ssid, passphrase in spellings[:1] if wifi.access_point else spellings:
+        # Both go in as hex, so no character in them needs quoting.
+        key = hashlib.pbkdf2_hmac("sha1", passphrase.encode(), ssid.encode(), 4096, 32)
+        lines = [f"ssid={ssid.encode().hex()}", f"psk={key.hex()}"]
+        lines += _AS_ACCESS_POINT if wifi.access_point else _AS_CLIENT
+        text += "network={\n" + "".join(f"    {line}\n" for line in lines) + "}\n"
+    return {_SUPPLICANT: text, _ACCESS_POINT: _ACCESS_POINT_NETWORK * wifi.access_point}
+
+
+def _host_name(paths: list[Path]) -> Files:
+    name = forms.read_host_name(paths[0])
+    hosts = f"127.0.0.1 localhost\n::1 localhost\n127.0.1.1 {name}\n"
+    return {"etc/hostname": f"{name}\n", "etc/hosts": hosts}
+
+
+def _wiring(paths: list[Path]) -> Files:
+    load_wiring(paths[0])
+    return {"etc/benthic/robot.yaml": read_text(paths[0], LIMIT_BYTES)}
+
+
+_SETTINGS: dict[str, Callable[[list[Path]], Files]] = {
+    KEYS_NAME: _keys,
+    WIFI_NAME: _wifi,
+    HOST_NAME: _host_name,
+    WIRING_NAME: _wiring,
+}
+
+
+def _sources(card: Path, name: str) -> list[Path]:
+    """Windows adds .txt and hides it, and that file is the later one. A Mac adds ._ files."""
+    present = {path.name.lower(): path for path in card.iterdir() if path.is_file()}
+    paths = [present[each] for each in (f"{name}.txt", name) if each in present][:1]
+    if name == KEYS_NAME:
+        public = (each for each in present if each.endswith(".pub") and each[0] != ".")
+        paths += [present[each] for each in sorted(public)]
+    return paths
+
+
+def apply_settings(card: Path, root: Path) -> Outcome:
+    applied: dict[str, str] = {}
+    with suppress(FileNotFoundError, ValueError):
+        applied = json.loads((root / _APPLIED).read_text())
+    outcome = Outcome([], [])
+    for name, convert in _SETTINGS.items():
+        if not (paths := _sources(card, name)):
+            continue
+        names = ", ".join(path.name for path in paths)
+        try:
+            files = convert(paths)
+            digest = hashlib.sha256(repr(files).encode()).hexdigest()
+            if applied.get(name) != digest:
+                for path, text in files.items():
+                    _install(root / path, text, secret=path == _SUPPLICANT)
+                applied[name] = digest
+                _install(root / _APPLIED, json.dumps(applied), secret=True)
+            outcome.done.append(names)
+        except (InputError, OSError) as error:
+            problem = str(error).replace(f"{card}/", "")
+            outcome.problems.append(f"{problem} The setting is as it was.")
+    return outcome
+
+
+def _install(path: Path, text: str, secret: bool) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix == ".yaml" and path.exists():
+        write_atomically(path.with_suffix(".yaml.old"), path.read_bytes())
+    if text:
+        with replacing(path) as scratch:
+            scratch.touch(0o600 if secret else 0o644)
+            scratch.write_text(text, "utf-8")
+    else:
+        path.unlink(missing_ok=True)
+    sync_path(path.parent)
+
+
+def report(card: Path, outcome: Outcome) -> str:
+    """Left on the card, which is written to only if it has changed."""
+    lines = [f"NOT USED  {problem}" for problem in outcome.problems]
+    lines += [f"ok        {names}" for names in outcome.done]
+    content, path = "".join(f"{line}\r\n" for line in lines).encode(), card / RESULT_NAME
+    if not path.exists() or path.read_bytes() != content:
+        write_atomically(path, content)
+    return "\n".join(lines)
+
+
+def main() -> int:
+    card = Path(sys.argv[1])
+    print(report(card, apply_settings(card, Path("/"))))
+    return 0
