@@ -31,20 +31,28 @@ point() {
     sync "$prefix"
 }
 
+# Rules act only on devices that appear after them, unless they are triggered.
+apply_to_devices() {
+    udevadm control --reload &&
+        udevadm trigger --settle -s tty -s video4linux -s i2c-dev &&
+        systemctl restart systemd-sysctl systemd-modules-load
+}
+
 activate() {
     point current "$1" || return 1
     if $managed; then
         cp -r "$prefix/current/system/etc" / && chmod 440 /etc/sudoers.d/benthic &&
             ln -sf "$prefix/current/bin/benthic-robot" /usr/local/bin/benthic-robot &&
-            systemd-sysusers && udevadm control --reload && systemctl daemon-reload &&
-            systemctl enable --quiet benthic || return 1
+            sync -f /etc && systemd-sysusers && systemd-tmpfiles --create --prefix=/run/benthic &&
+            systemctl daemon-reload && systemctl enable --quiet benthic || return 1
+        apply_to_devices || echo "install: the ports' names and the watchdog need a reboot." >&2
     fi
     [ ! -e "$config" ] || { sh -c "$restart" && robot "$prefix/current" status >/dev/null; }
 }
 
 old=$(readlink "$prefix/current" || true)
 if [ -n "$old" ] && [ -e "$config" ] &&
-    robot "$prefix/current" status --json | grep -q '"running": true'; then
+    robot "$prefix/current" status --json | grep -qE '"(running|will_resume)": true'; then
     fail "a mission is running. Stop it first."
 fi
 
