@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-BUNDLE := dist/benthic-robot.tar.gz
+DIST := dist
+BUNDLE := $(DIST)/benthic-robot.tar.gz
 
-.PHONY: demo test test-install lint bench soak bundle deploy rollback image clean
+.PHONY: demo test test-install test-board lint bench soak bundle deploy rollback image clean
 
 demo: $(VENV)/installed
 	$(BIN)/benthic demo --out demo
@@ -11,9 +12,13 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
-# Installs from a wheel, from a git URL and on an ARM root file system. Needs package indexes.
+# Installs from a wheel and from a git URL, and builds the ARM root. Needs package indexes.
 test-install: $(VENV)/installed-dev
 	$(BIN)/pytest -m install
+
+# Builds each card, and boots one in QEMU. Needs root, and takes over half an hour.
+test-board: $(VENV)/installed-dev
+	CI=true $(BIN)/pytest -m board -x -v -s
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -36,9 +41,11 @@ deploy: bundle
 rollback: bundle
 	$(BIN)/python deploy/push.py rollback $(BUNDLE) "$${HOST:?name the board: HOST=user@host}"
 
+# Only this step runs as root, so that .venv and the bundle stay the user's.
+image: SUDO = $(shell [ "$$(id -u)" = 0 ] || command -v sudo)
 image: bundle
-	$(BIN)/python deploy/image.py $(BUNDLE) dist/rootfs \
-		--ssh-key "$${SSH_KEY:?name a public key file}" --wifi "$${WIFI:?name a file of SSID and passphrase}"
+	@$(SUDO) $(BIN)/python -B -m deploy.image $(BUNDLE) $(DIST) --board "$$BOARD" \
+		--ssh-key "$$SSH_KEY" --wifi "$$WIFI" --loader "$$LOADER"
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "benthic needs Python 3.11 or later: try make PYTHON=python3.11")'

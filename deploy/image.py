@@ -1,133 +1,122 @@
-"""Builds a Debian armhf root file system with benthic in place. Run it as root."""
+"""`make image`: a whole card for a board or, with no board, a root file system in a folder."""
 
 import argparse
-import hashlib
+import os
 import shutil
-import subprocess
 import sys
-import tarfile
+from importlib.resources import files
 from pathlib import Path
 
-SUITE = "bookworm"
-LOGIN = "field"
-PACKAGES = (
-    "python3,systemd-sysv,systemd-timesyncd,udev,dbus,kmod,sudo,openssh-server,wpasupplicant,"
-    "wireless-regdb,iproute2"
-)
-_HOST_SOURCES = ("/etc/apt/sources.list.d/debian.sources", "/etc/apt/sources.list")
+from benthic_robot.card import apply, forms
+from benthic_shared.errors import BenthicError, InputError, run_command
+from benthic_shared.files import replacing, write_atomically
+from benthic_shared.lockfile import try_lock
+from deploy.card import boards, boot, debian, disk, host, system
+
+_INSTRUCTIONS = Path(__file__).parent / "card" / "README.txt"
 
 
-def can_run_arm() -> bool:
-    return Path("/proc/sys/fs/binfmt_misc/qemu-arm").exists()
+def _path(text: str) -> Path | None:
+    """make passes an option that was left out as an empty word."""
+    return Path(text).expanduser() if text else None
 
 
-def make_root(root: Path, configure: bool, packages: str = PACKAGES) -> None:
-    """Unless `configure`, the packages are only unpacked, which runs no ARM program."""
-    variant = "minbase" if configure else "extract"
-    # The host's own package sources, if they are this release's.
-    sources = [s for s in _HOST_SOURCES if Path(s).exists() and SUITE in Path(s).read_text()][:1]
-    options = ["--quiet", "--arch=armhf", f"--variant={variant}", f"--include={packages}"]
-    subprocess.run(["mmdebstrap", *options, SUITE, str(root), *sources], check=True)
-
-
-def _put(root: Path, name: str, text: str, mode: int = 0o644) -> None:
-    path = root / name
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.unlink(missing_ok=True)
-    path.touch(mode)
-    path.write_text(text)
-
-
-def _link(root: Path, name: str, target: str) -> None:
-    (root / name).parent.mkdir(parents=True, exist_ok=True)
-    (root / name).unlink(missing_ok=True)
-    (root / name).symlink_to(target)
-
-
-def add_benthic(root: Path, bundle: Path, public_key: str, ssid: str, passphrase: str) -> None:
-    with tarfile.open(bundle) as archive:
-        files = {m: file.read() for m in archive if (file := archive.extractfile(m))}
-    release = (
-        next(data for member, data in files.items() if member.name == "RELEASE").decode().strip()
-    )
-    for member, data in files.items():
-        _put(root, f"opt/benthic/releases/{release}/{member.name}", "", member.mode)
-        (root / "opt/benthic/releases" / release / member.name).write_bytes(data)
-    home = root / "opt/benthic/releases" / release
-    shutil.copytree(home / "system", root, dirs_exist_ok=True)
-    (root / "etc/sudoers.d/benthic").chmod(0o440)
-    _link(root, "opt/benthic/current", f"releases/{release}")
-    _link(root, "usr/local/bin/benthic-robot", "/opt/benthic/current/bin/benthic-robot")
-    _put(
-        root, "etc/benthic/robot.yaml", (home / "lib/benthic_robot/examples/robot.yaml").read_text()
-    )
-    _put(root, "etc/hostname", "benthic\n")
-    _put(root, "etc/fstab", "/dev/root / auto defaults,noatime 0 1\n")
-    _put(root, "etc/modules-load.d/benthic.conf", "i2c-dev\n")
-    _add_login(root, public_key)
-    _add_wifi(root, ssid, passphrase)
-    for name, unit in (
-        ("benthic", "/etc/systemd/system/benthic"),
-        ("systemd-networkd", "/lib/systemd/system/systemd-networkd"),
-        ("wpa_supplicant@wlan0", "/lib/systemd/system/wpa_supplicant@"),
-    ):
-        _link(root, f"etc/systemd/system/multi-user.target.wants/{name}.service", f"{unit}.service")
-    subprocess.run(["systemd-sysusers", f"--root={root}"], check=True, capture_output=True)
-
-
-def _add_login(root: Path, public_key: str) -> None:
-    """By key only: no account has a password. Each board makes its own host keys."""
-    groups = "".join(f"m {LOGIN} {group}\n" for group in ("benthic", "dialout", "video"))
-    account = f'u {LOGIN} 1000 "field operator" /var/lib/benthic /bin/bash\n{groups}'
-    _put(root, f"etc/sysusers.d/{LOGIN}.conf", account)
-    _put(root, f"etc/sudoers.d/{LOGIN}", f"{LOGIN} ALL=(ALL) NOPASSWD: ALL\n", 0o440)
-    _put(root, f"etc/ssh/authorized_keys/{LOGIN}", public_key)
-    options = "PasswordAuthentication no", "PermitRootLogin no"
-    keys = "AuthorizedKeysFile /etc/ssh/authorized_keys/%u"
-    _put(root, "etc/ssh/sshd_config.d/benthic.conf", "\n".join([*options, keys, ""]))
-    first_boot = "[Service]\nExecStartPre=\nExecStartPre=/usr/bin/ssh-keygen -A\n"
-    _put(root, "etc/systemd/system/ssh.service.d/host-keys.conf", first_boot)
-    for path in (root / "etc/ssh").glob("ssh_host_*"):
-        path.unlink()
-
-
-def _add_wifi(root: Path, ssid: str, passphrase: str) -> None:
-    """Both go in as hex, so no character in them needs quoting."""
-    key = hashlib.pbkdf2_hmac("sha1", passphrase.encode(), ssid.encode(), 4096, 32)
-    network = f"network={{\n    ssid={ssid.encode().hex()}\n    psk={key.hex()}\n}}\n"
-    _put(root, "etc/wpa_supplicant/wpa_supplicant-wlan0.conf", network, 0o600)
-    _put(root, "etc/systemd/network/wlan0.network", "[Match]\nName=wlan0\n\n[Network]\nDHCP=yes\n")
-    _link(root, "etc/systemd/network/99-default.link", "/dev/null")  # keeps the name wlan0
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="make image", description=__doc__)
     parser.add_argument("bundle", type=Path)
-    parser.add_argument("root", type=Path, help="a new folder")
-    parser.add_argument("--ssh-key", type=Path, required=True, help="a public key file")
-    parser.add_argument("--wifi", type=Path, required=True, help="two lines: SSID, passphrase")
-    given = parser.parse_args()
-    try:
-        public_key, wifi = given.ssh_key.read_text(), given.wifi.read_text("utf-8-sig").splitlines()
-    except OSError as error:
-        parser.error(f"{error.filename}: {error.strerror}")
-    if not public_key.startswith(("ssh-", "ecdsa-", "sk-")):
-        parser.error(f"{given.ssh_key} is not a public key. Name the .pub file.")
-    if len(wifi) < 2 or not 8 <= len(wifi[1]) <= 63:
-        parser.error(f"{given.wifi} needs the SSID, then a passphrase of 8 to 63 characters.")
-    if given.root.exists():
-        parser.error(f"{given.root} exists. Remove it, or name another folder.")
-    if missing := [tool for tool in ("mmdebstrap", "systemd-sysusers") if not shutil.which(tool)]:
-        parser.error(f"{missing[0]} is not installed. Install mmdebstrap and systemd.")
-    make_root(given.root, can_run_arm())
-    add_benthic(given.root, given.bundle, public_key, wifi[0], wifi[1])
-    if not can_run_arm():
-        sys.exit(
-            f"{given.root} holds the files, but will not boot: this host cannot run ARM programs, "
-            "so no package was configured. Install qemu-user-static and binfmt-support."
-        )
-    print(f"Wrote {given.root}. docs/deploy.md says how to put it on a card.")
+    parser.add_argument("dist", type=Path, help="the folder for the result and the cache")
+    parser.add_argument("--board", default="", help=", ".join(boards.board_names()))
+    parser.add_argument("--ssh-key", type=_path, help="a public key file")
+    parser.add_argument("--wifi", type=_path, help="two lines: SSID, passphrase")
+    parser.add_argument("--loader", type=_path, help="a folder with the board's loader files")
+    return parser
+
+
+def _check(given: argparse.Namespace) -> None:
+    if not (given.ssh_key and forms.read_keys(given.ssh_key)):
+        raise InputError("no key, so nobody could log in. Give SSH_KEY=FILE, a public key.")
+    if given.wifi and not forms.maybe_read_wifi(given.wifi):
+        raise InputError(f"{given.wifi} is empty. Write the SSID, then the passphrase.")
+    if given.board:
+        board = boards.load_board(given.board)
+        if given.loader:
+            boards.check_loaders(board, given.loader)
+    elif given.loader:
+        raise InputError("a loader belongs to a card. Add BOARD=NAME.")
+    elif (given.dist / "rootfs").exists():
+        raise InputError(f"{given.dist / 'rootfs'} exists. Remove it, or move it away.")
+    host.check_host(given.dist, card=bool(given.board))
+
+
+def _write_settings(given: argparse.Namespace, fat: Path) -> None:
+    example = (files("benthic_robot") / "examples" / "robot.yaml").read_text()
+    if given.board:
+        example = example.replace("/dev/i2c-1", "/dev/benthic/i2c")
+    wifi = given.wifi and forms.maybe_read_wifi(given.wifi)
+    fat.mkdir()
+    for name, text in {
+        "README.txt": _INSTRUCTIONS.read_text(),
+        apply.KEYS_NAME: forms.read_keys(given.ssh_key),
+        apply.WIFI_NAME: wifi.as_form() if wifi else "",
+        apply.HOST_NAME: "benthic\n",
+        apply.WIRING_NAME: example,
+    }.items():
+        (fat / name).write_text(text, "utf-8", newline="\r\n")
+
+
+def _build(given: argparse.Namespace, cache: Path, work: Path) -> None:
+    host.enable_arm()
+    base = debian.cached_debian(cache)
+    root, fat, data = work / "root", work / "fat", work / "data"
+    with host.step("Adding benthic"):
+        host.run("cp", "-a", base / "root", root)
+        system.add_system(root, given.bundle)
+        _write_settings(given, fat)
+        if problems := apply.apply_settings(fat, root).problems:
+            raise BenthicError("\n".join(problems))
+    if not given.board:
+        host.run("mv", root, given.dist / "rootfs")
+        print(f"Wrote {given.dist / 'rootfs'}. For a whole card, add BOARD=NAME.")
+        return
+    board, image = boards.load_board(given.board), given.dist / f"benthic-{given.board}.img"
+    with host.step(f"Adding the kernel for the {board.title}"):
+        system.fit_to_card(root, data, board)
+        boot.add_boot_files(board, root, base, fat)
+    with host.step("Writing the card"), replacing(image) as scratch:
+        loaders = boards.loader_files(board, root, given.loader)
+        disk.write_card(scratch, loaders, fat, root, data)
+        checksum = f"{disk.sha256(scratch)}  {image.name}\n"
+    write_atomically(image.with_suffix(".img.sha256"), checksum)
+    write_atomically(image.with_suffix(".packages.txt"), debian.package_list(root))
+    print(f"Wrote {image}, its SHA-256 and its list of packages. Flash it with dd or Etcher.")
+    if board.caution and not given.loader:
+        print(f"Note: {board.caution}")
+
+
+def _make(given: argparse.Namespace, arguments: list[str]) -> int:
+    if not host.is_private():
+        _check(given)
+        return host.run_privately([sys.executable, "-B", "-m", "deploy.image", *arguments])
+    os.umask(0o022)
+    cache = given.dist / "cache"
+    cache.mkdir(parents=True, exist_ok=True)
+    if (lock := try_lock(cache / "lock")) is None:
+        raise BenthicError(f"another build is using {cache}. Wait for it.")
+    work = cache / "work"
+    with lock:
+        shutil.rmtree(work, ignore_errors=True)
+        work.mkdir()
+        try:
+            _build(given, cache, work)
+        finally:
+            shutil.rmtree(work, ignore_errors=True)
+    return 0
+
+
+def main(arguments: list[str]) -> int:
+    given = _parser().parse_args(arguments)
+    return run_command("make image", lambda: _make(given, arguments))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main(sys.argv[1:]))

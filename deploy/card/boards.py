@@ -1,0 +1,66 @@
+"""A board's description, as in deploy/boards. docs/deploy.md explains each key."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from benthic_shared.errors import InputError
+from benthic_shared.settings import load_settings
+
+FOLDER = Path(__file__).parents[1] / "boards"
+
+
+@dataclass(frozen=True)
+class Loader:
+    name: str
+    debian: str | None = None  # its folder in Debian's /usr/lib/u-boot
+    offset_kib: int | None = None  # on the card; without one it is a file in the FAT partition
+
+
+@dataclass(frozen=True)
+class I2c:
+    node: str  # a path or an alias in the device tree
+    device: str  # the kernel's name for that controller
+
+
+@dataclass(frozen=True)
+class Emulator:
+    serial: str
+    timer_hz: int
+
+
+@dataclass(frozen=True)
+class Board:
+    title: str
+    device_tree: str
+    console: str
+    ram_start: int
+    modules: tuple[str, ...]  # to reach the card, and the watchdog's
+    i2c: I2c
+    loaders: tuple[Loader, ...]
+    old_loader: bool = False
+    emulator: Emulator | None = None
+    caution: str = ""
+
+
+def board_names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.yaml"))
+
+
+def load_board(name: str) -> Board:
+    if name not in board_names():
+        remedy = f"Use one of {', '.join(board_names())}, or describe it in deploy/boards."
+        raise InputError(f"there is no board '{name}'. {remedy}")
+    return load_settings(Board, FOLDER / f"{name}.yaml")
+
+
+def check_loaders(board: Board, folder: Path) -> None:
+    if missing := [loader.name for loader in board.loaders if not (folder / loader.name).is_file()]:
+        raise InputError(f"{folder} lacks {' and '.join(missing)}. Name the folder that has them.")
+
+
+def loader_files(board: Board, root: Path, folder: Path | None) -> list[tuple[Loader, Path]]:
+    """The user's if they named a folder; otherwise Debian's, if it has any."""
+    if folder:
+        return [(loader, folder / loader.name) for loader in board.loaders]
+    debian = root / "usr/lib/u-boot"
+    return [(each, debian / each.debian / each.name) for each in board.loaders if each.debian]

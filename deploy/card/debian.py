@@ -1,0 +1,78 @@
+"""Debian for ARMv7, the same for every board. It takes minutes to make, so it is kept."""
+
+import hashlib
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+from benthic_shared.errors import BenthicError
+from benthic_shared.progress import progress_bar
+from deploy.card.host import run, step
+
+SUITE = "bookworm"
+_PACKAGES = (
+    "python3 systemd-sysv systemd-timesyncd systemd-resolved udev dbus kmod sudo openssh-server "
+    "iproute2 netbase wpasupplicant wireless-regdb iw fdisk e2fsprogs nano less procps "
+    "linux-image-armmp initramfs-tools u-boot-sunxi u-boot-omap "
+    "firmware-libertas firmware-realtek firmware-ath9k-htc firmware-misc-nonfree"
+)
+_COMPONENTS = "main non-free-firmware"
+_HOST_SOURCES = ("/etc/apt/sources.list.d/debian.sources", "/etc/apt/sources.list")
+_USUAL_PACKAGE_COUNT = 185
+# The kernel's own hook would take twenty minutes to pack every driver. Each board packs its few.
+_NO_INITRD = {"INITRD": "No", "PATH": "/usr/sbin:/usr/bin:/sbin:/bin"}
+
+
+def cached_debian(cache: Path) -> Path:
+    """A folder whose `root` is Debian. A build that was cut short never passes for a whole one."""
+    recipe = hashlib.sha256(f"{SUITE} {_COMPONENTS} {_PACKAGES}".encode()).hexdigest()[:8]
+    folder = cache / f"debian-{recipe}"
+    if folder.exists():
+        print(f"Using Debian from {folder}. Remove it to get newer packages.", flush=True)
+        return folder
+    with step("Installing Debian for ARM, which takes some minutes, once"):
+        unfinished = cache / "unfinished"
+        shutil.rmtree(unfinished, ignore_errors=True)
+        unfinished.mkdir()
+        _install(unfinished / "root", cache / "debian.log")
+        unfinished.rename(folder)
+    return folder
+
+
+def package_list(root: Path) -> str:
+    database = f"--admindir={root}/var/lib/dpkg"
+    return run("dpkg-query", database, "--show", "--showformat=${Package} ${Version}\\n")
+
+
+def _host_sources() -> str:
+    """The host's own package sources, if they are this release's, with the Wi-Fi firmware."""
+    for path in map(Path, _HOST_SOURCES):
+        if path.exists() and SUITE in (text := path.read_text()):
+            return re.sub(r"\bmain\b(?!.*non-free-firmware)", _COMPONENTS, text)
+    return ""
+
+
+def _install(root: Path, log: Path) -> None:
+    options = ["--verbose", "--mode=root", "--arch=armhf", "--variant=minbase"]
+    options += [f"--components={_COMPONENTS}", f"--include={_PACKAGES}"]
+    sources = _host_sources()
+    settings = [f"{name}={value}" for name, value in _NO_INITRD.items()]
+    with (
+        subprocess.Popen(
+            ["env", *settings, "mmdebstrap", *options, SUITE, root, *["-"] * bool(sources)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        ) as process,
+        log.open("wb", buffering=0) as kept,
+        progress_bar("  packages", 2 * _USUAL_PACKAGE_COUNT) as advance,
+    ):
+        assert process.stdin and process.stdout
+        process.stdin.write(sources.encode())
+        process.stdin.close()
+        for line in process.stdout:
+            kept.write(line)
+            advance(line.startswith((b"Unpacking ", b"Setting up ")))
+    if process.returncode:
+        raise BenthicError(f"Debian did not install. Check the network, and see the end of {log}.")
