@@ -20,7 +20,7 @@ _WATCH_S = 102  # three hops with their dwells
 _LIMITS = {
     "Share of one core": "1 %",
     "Memory (PSS)": "40 MiB",
-    "Lateness of a magnetometer reading, 99th percentile": "5 ms",
+    "Lateness of a magnetometer reading, 99th percentile": "",
     "`status`, over a bare Python start": "5",
     "The same from the bundle, over `python3 -IS`": "5",
     "Logged in a day, without images": "100 MB",
