@@ -7,7 +7,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+from benthic_robot import control, orders
 from benthic_robot.board.interface import Board, Clock, DeviceError, Task, describe, run_task
+from benthic_robot.board.linux import open_board
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.drivers.imu import Imu
@@ -16,6 +18,7 @@ from benthic_robot.drivers.motor import Telemetry
 from benthic_robot.protocols.microstrain import GRAVITY_M_S2
 from benthic_robot.status import utc_text
 from benthic_shared.mission import Profile
+from benthic_shared.pulse import dwell_warning, load_patrol_mission
 from benthic_shared.wiring import AdcpWiring, CameraWiring, Wiring, body_axes
 
 _SAMPLES = 10
@@ -32,6 +35,28 @@ class Finding(NamedTuple):
     item: str
     passed: bool
     text: str
+
+
+def check(wiring: Wiring, mission_path: Path | None) -> int:
+    """Prints each finding, and returns the exit status."""
+    profile = Profile()
+    if mission_path:
+        mission = load_patrol_mission(mission_path)
+        orders.check_equipment(mission, wiring, str(mission_path))
+        profile = mission.profile
+        if wiring.adcp and (warning := dwell_warning(mission)):
+            print(f"warn  mission       {warning}")
+    failed = []
+    with control.claim_robot(wiring):
+        board = open_board(wiring)
+        with closing(board.clock):
+            for item, passed, text in run_checks(board, wiring, profile):
+                verdict = "warn" if isinstance(text, Doubt) else "ok" if passed else "FAIL"
+                print(f"{verdict:5} {item:13} {text}", flush=True)
+                if not passed:
+                    failed.append(item)
+    print(f"NOT READY: {', '.join(failed)}" if failed else "READY to dive")
+    return 1 if failed else 0
 
 
 def run_checks(board: Board, wiring: Wiring, profile: Profile) -> Iterator[Finding]:

@@ -13,33 +13,16 @@ from benthic_robot.status_text import show
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import InputError
-from benthic_shared.mission import Mission, Profile
+from benthic_shared.mission import Mission
 from benthic_shared.pulse import dwell_warning, load_patrol_mission
 from benthic_shared.wiring import Wiring, load_wiring
 
 
 def _check(wiring: Wiring, arguments: argparse.Namespace) -> int:
     # Imported here to keep it out of the memory of a mission's processes.
-    from benthic_robot.check import Doubt, run_checks
+    from benthic_robot.check import check
 
-    profile = Profile()
-    if arguments.mission:
-        mission = load_patrol_mission(arguments.mission)
-        orders.check_equipment(mission, wiring, str(arguments.mission))
-        profile = mission.profile
-        if wiring.adcp and (warning := dwell_warning(mission)):
-            print(f"warn  mission       {warning}")
-    failed = []
-    with control.claim_robot(wiring):
-        board = open_board(wiring)
-        with closing(board.clock):
-            for item, passed, text in run_checks(board, wiring, profile):
-                verdict = "warn" if isinstance(text, Doubt) else "ok" if passed else "FAIL"
-                print(f"{verdict:5} {item:13} {text}", flush=True)
-                if not passed:
-                    failed.append(item)
-    print(f"NOT READY: {', '.join(failed)}" if failed else "READY to dive")
-    return 1 if failed else 0
+    return check(wiring, arguments.mission)
 
 
 def _load_mission(path: Path, wiring: Wiring) -> Mission:
