@@ -17,7 +17,8 @@ def _rail(arguments: argparse.Namespace) -> int:
 
     world = World(SITES[arguments.site], arguments.seed, arguments.start_m)
     faults = load_faults(arguments.faults) if arguments.faults else []
-    serve(world, arguments.dir, arguments.speed, faults, arguments.devices == "current")
+    modern = arguments.devices == "current"
+    serve(world, arguments.dir, arguments.speed, faults, modern, arguments.scramble)
     return 0
 
 
@@ -81,6 +82,11 @@ def _parser() -> argparse.ArgumentParser:
         help="run up to N times faster than real time",
     )
     sub.add_argument("--start-m", type=float, default=0.0, metavar="X", help="where it starts (0)")
+    sub.add_argument(
+        "--scramble",
+        action="store_true",
+        help="wire and mount it at random, by seed, and leave robot.yaml for `setup` to fill in",
+    )
     sub.set_defaults(run=_rail)
 
     sub = commands.add_parser("record", parents=[world], help="run a mission in lock-step")

@@ -1,16 +1,22 @@
-"""A serial fake behind a pseudo-terminal."""
+"""A serial fake behind a pseudo-terminal.
+
+A pty keeps its client's speed, but not its data bits or parity. So those are taken to be right.
+"""
 
 import fcntl
 import os
+import re
 import termios
 import tty
 from contextlib import suppress
 from pathlib import Path
 
+from benthic_sim.uart import Framing, overhear
 from benthic_sim.wires import SerialWire
 
 _SPEEDS = slice(4, 6)
 _PARKED_SPEED = termios.B50
+_BAUDS = {code: int(name[1:]) for name, code in vars(termios).items() if re.match(r"B[1-9]", name)}
 
 
 class Pty:
@@ -38,8 +44,8 @@ class Pty:
         with suppress(BlockingIOError):
             data = os.read(self._master, 4096)
             self._note_speed()
-            if self._speed == getattr(termios, f"B{self._device.baud}"):
-                self._device.receive(data, now_s)
+            heard = overhear(data, self._framing(self._speed), self._wire.framing)
+            self._device.receive(heard, now_s)
 
     def speak(self, now_s: float) -> None:
         if self._wire.unplugged:
@@ -47,9 +53,12 @@ class Pty:
         elif not self.plugged:
             self._open()
         if (data := self._wire.transmit(now_s)) and self.plugged:
+            # Only looked at: to park it now could spoil the client's own call that sets it.
+            speed = termios.tcgetattr(self._slave)[_SPEEDS][0]
+            client = self._framing(self._speed if speed == _PARKED_SPEED else speed)
             # When nobody reads, the bytes are lost, as they are on a wire.
             with suppress(BlockingIOError):
-                os.write(self._master, data)
+                os.write(self._master, overhear(data, self._wire.framing, client))
 
     def close(self) -> None:
         """To a client, this is a USB adapter being pulled out."""
@@ -58,6 +67,10 @@ class Pty:
             os.close(self._master)
             os.close(self._slave)
         self.plugged = False
+
+    def _framing(self, speed: int) -> Framing:
+        baud = _BAUDS.get(speed, 50)
+        return self._wire.framing if baud == self._device.baud else Framing(baud)
 
     def _note_speed(self) -> None:
         """Remember a new client's baud rate, and leave the pty fit for the client after it.

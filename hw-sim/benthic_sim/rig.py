@@ -1,7 +1,7 @@
 """A world with its fake devices attached, and the files that describe it to the robot."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from importlib.resources import files
@@ -18,8 +18,10 @@ from benthic_sim.devices.motor import FakeMotor
 from benthic_sim.devices.roboteq import FakeRoboteq
 from benthic_sim.devices.serial_fake import SerialFake
 from benthic_sim.faults import BOARD_KINDS, Fault
+from benthic_sim.physics.build import AS_DRAWN, Build
 from benthic_sim.physics.sites import Site
 from benthic_sim.physics.world import World
+from benthic_sim.uart import Framing
 from benthic_sim.wires import I2cWire, SerialWire, VideoWire
 
 _TICK_S = 0.1
@@ -34,14 +36,21 @@ class Rig:
         clock_start_s: float = 0.0,
         faults: Iterable[Fault] = (),
         modern: bool = False,
+        build: Build = AS_DRAWN,
     ) -> None:
         """`clock_start_s` is what the robot's clock reads when the world begins."""
         self.world = world
+        self.build = build
         self.motor = FakeRoboteq(world) if modern else FakeMotor(world)
         self.compass = FakeLis3mdl(world) if modern else FakeCompass(world)
-        self.serial: dict[str, SerialFake] = {"imu": FakeImu(world), "motor": self.motor}
+        if build.motor_reversed or build.brake != AS_DRAWN.brake:
+            world.drive = partial(self._drive_as_built, world.drive)
+        imu = FakeImu(world, build=build)
+        self.serial: dict[str, SerialFake] = {"imu": imu, "motor": self.motor}
+        self.ports = {build.imu_port: "imu", build.motor_port: "motor"}  # to keys of `serial`
         if world.site.has_adcp:
-            self.serial["adcp"] = adcp.FakeAdcp(world)
+            self.serial["adcp"] = adcp.FakeAdcp(world, build.adcp_baud)
+            self.ports[build.adcp_port] = "adcp"
         self._scene = scene.Scene(world)
         self._truth = truth
         self._clock_start_s = clock_start_s
@@ -57,7 +66,10 @@ class Rig:
         return (target, kind) in self._ends_s
 
     def serial_wire(self, name: str) -> SerialWire:
-        return SerialWire(self.serial[name], partial(self.is_faulty, name), self._noise)
+        device = self.serial[name]
+        frame = (7, "E") if isinstance(device, FakeMotor) else (8, "N")
+        framing = Framing(device.baud, *frame)
+        return SerialWire(device, framing, partial(self.is_faulty, name), self._noise)
 
     def open_i2c(self) -> I2cWire:
         return I2cWire(self.compass, partial(self.is_faulty, "magnetometer"), self._noise)
@@ -97,6 +109,13 @@ class Rig:
             self._ends_s[fault.target, fault.kind] = self.world.time_s + duration_s
             self._tell_world()
 
+    def _drive_as_built(
+        self, outputs: Callable[[float], tuple[float, bool]], time_s: float
+    ) -> tuple[float, bool]:
+        duty, energised = outputs(time_s)
+        holds = energised == (self.build.brake == "energise_to_hold")
+        return -duty if self.build.motor_reversed else duty, holds and self.world.site.has_brake
+
     def _update_faults(self, now_s: float) -> None:
         while self._coming and self._coming[-1].at_s <= now_s:
             self.inject(self._coming.pop())
@@ -110,6 +129,12 @@ class Rig:
 
 def mission_text(site: Site) -> str:
     return (files("benthic_robot") / "examples" / f"{site.name}.yaml").read_text()
+
+
+def blank_wiring_text(**extra: Any) -> str:
+    """robot.yaml with only what no probing can find."""
+    wiring = {"version": 1, "log_dir": "logs", "run_dir": "run", **extra}
+    return yaml.safe_dump(wiring, sort_keys=False)
 
 
 def wiring_text(site: Site, modern: bool = False, **extra: Any) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from benthic_robot.board.interface import I2cBus, SerialLine, SerialPort, VideoDevice
 from benthic_sim.rig import Rig
+from benthic_sim.uart import Framing, overhear
 from benthic_sim.wires import SerialWire
 
 _START_UTC_S = 1_780_272_000.0  # 2026-06-01
@@ -46,7 +47,7 @@ class RigBoard:
         self.cut = False  # while a killed daemon is cleared away, nothing reaches a device
 
     def open_serial(self, line: SerialLine) -> SerialPort:
-        name = Path(line.device).name
+        name = self.rig.ports.get(Path(line.device).name, "")
         if name not in self.rig.serial or self.rig.serial_wire(name).unplugged:
             raise FileNotFoundError(errno.ENOENT, "not found", line.device)
         return _DirectPort(self.rig.serial_wire(name), line, self)
@@ -69,19 +70,21 @@ class _DirectPort:
         self._wire = wire
         self._board = board
         self._rig = board.rig
-        self._understood = line.baud == wire.device.baud
+        self._framing = Framing(line.baud, line.data_bits, line.parity)
+        self._stop_bits = line.stop_bits
         self._break_start_s = 0.0
         wire.transmit(self._rig.time_s)  # what came before the port was open is lost
 
     def read(self) -> bytes:
         self._check()
         data = self._wire.transmit(self._rig.time_s)
-        return data if self._understood else b""
+        return overhear(data, self._wire.framing, self._framing)
 
     def write(self, data: bytes) -> None:
         self._check()
-        if self._understood and not self._board.cut:
-            self._wire.device.receive(data, self._rig.time_s)
+        if not self._board.cut:
+            heard = overhear(data, self._framing, self._wire.framing, self._stop_bits)
+            self._wire.device.receive(heard, self._rig.time_s)
 
     def set_break(self, held: bool) -> None:
         now_s = self._rig.time_s

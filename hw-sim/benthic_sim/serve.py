@@ -16,9 +16,10 @@ from benthic_shared.files import make_folder, write_atomically
 from benthic_shared.lockfile import try_lock
 from benthic_sim.clocks import RealTime, ServedTime
 from benthic_sim.faults import BOARD_KINDS, Fault
+from benthic_sim.physics.build import AS_DRAWN, draw_build
 from benthic_sim.physics.world import World
 from benthic_sim.ptys import Pty
-from benthic_sim.rig import Rig, mission_text, wiring_text
+from benthic_sim.rig import Rig, blank_wiring_text, mission_text, wiring_text
 from benthic_sim.wires import I2cWire, VideoWire
 
 Handler = Callable[[bytes], bytes | None]  # None: the reply comes later
@@ -43,12 +44,12 @@ class _Server:
         self._rig = rig
         self._clock = clock
         self._ptys = [
-            stack.enter_context(closing(Pty(rig.serial_wire(name), dev / name)))
-            for name in rig.serial
+            stack.enter_context(closing(Pty(rig.serial_wire(name), dev / port)))
+            for port, name in rig.ports.items()
         ]
         openers: dict[str, Callable[[socket.socket], Handler]] = {
-            "i2c": lambda client: partial(_answer_i2c, rig.open_i2c()),
-            "video": lambda client: partial(_answer_video, rig.open_camera()),
+            rig.build.i2c_port: lambda client: partial(_answer_i2c, rig.open_i2c()),
+            rig.build.video_port: lambda client: partial(_answer_video, rig.open_camera()),
         }
         if isinstance(clock, ServedTime):
             openers["clock"] = lambda client: lambda asked: clock.answer(client, asked, rig.time_s)
@@ -115,7 +116,14 @@ def _write_settings(path: Path, text: str) -> None:
     write_atomically(path, text)
 
 
-def serve(world: World, folder: Path, speed: float, faults: list[Fault], modern: bool) -> None:
+def serve(
+    world: World,
+    folder: Path,
+    speed: float,
+    faults: list[Fault],
+    modern: bool,
+    scramble: bool = False,
+) -> None:
     if kinds := {fault.kind for fault in faults}.intersection(BOARD_KINDS):
         raise InputError(f"only `record` can inject {', '.join(sorted(kinds))}. Remove them.")
     site = world.site
@@ -128,11 +136,12 @@ def serve(world: World, folder: Path, speed: float, faults: list[Fault], modern:
     stop = StopSignal()
     with lock, (folder / "truth.csv").open("w", buffering=1) as truth, ExitStack() as stack:
         clock = RealTime() if speed == 1 else ServedTime(speed)
-        server = _Server(
-            Rig(world, truth, clock.start_s, faults, modern), clock, folder / "dev", stack
-        )
+        build = draw_build(world.random_for("build")) if scramble else AS_DRAWN
+        rig = Rig(world, truth, clock.start_s, faults, modern, build)
+        server = _Server(rig, clock, folder / "dev", stack)
         extra = {} if speed == 1 else {"clock_socket": "dev/clock"}
-        _write_settings(folder / "robot.yaml", wiring_text(site, modern, **extra))
+        wiring = blank_wiring_text(**extra) if scramble else wiring_text(site, modern, **extra)
+        _write_settings(folder / "robot.yaml", wiring)
         _write_settings(folder / "mission.yaml", mission_text(site))
         print("ready", flush=True)
         while not stop.is_set:

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from benthic_sim.devices.camera import FakeCamera
 from benthic_sim.devices.serial_fake import SerialFake
+from benthic_sim.uart import Framing
 
 IsFaulty = Callable[[str], bool]  # by kind
 
@@ -29,8 +30,11 @@ def _garble(data: bytes, random: Random, share: float) -> bytes:
 class SerialWire:
     """A silent device still obeys. Noise spoils only what the device says."""
 
-    def __init__(self, device: SerialFake, faulty: IsFaulty, random: Random) -> None:
+    def __init__(
+        self, device: SerialFake, framing: Framing, faulty: IsFaulty, random: Random
+    ) -> None:
         self.device = device
+        self.framing = framing  # the device's
         self._faulty = faulty
         self._random = random
         self._last = b""

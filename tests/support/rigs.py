@@ -11,6 +11,7 @@ from benthic_shared.records import PATROL
 from benthic_shared.settings import parse_settings
 from benthic_shared.wiring import Wiring
 from benthic_sim.lockstep import LockStep
+from benthic_sim.physics.build import AS_DRAWN
 from benthic_sim.physics.sites import SITES
 from benthic_sim.physics.world import World
 from benthic_sim.rig import Rig, mission_text, wiring_text
@@ -18,12 +19,17 @@ from benthic_sim.rig_board import RigBoard
 
 
 class Bench:
-    """A simulated site with its settings; `start` runs the daemons on it."""
+    """A simulated site with its settings; `start` runs the daemons on it.
 
-    def __init__(self, site="marina", seed=1, start_m=0.0, modern=False, **sampling):
+    The settings describe the usual build, whatever `build` is.
+    """
+
+    def __init__(
+        self, site="marina", seed=1, start_m=0.0, modern=False, build=AS_DRAWN, **sampling
+    ):
         self._truth = io.StringIO()
         self.world = World(SITES[site], seed, start_m)
-        self.rig = Rig(self.world, self._truth, modern=modern)
+        self.rig = Rig(self.world, self._truth, modern=modern, build=build)
         self.board = RigBoard(self.rig)
         self.wiring = parse_settings(Wiring, wiring_text(SITES[site], modern), site)
         mission = parse_settings(Mission, mission_text(SITES[site]), site)

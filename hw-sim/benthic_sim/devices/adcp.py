@@ -34,10 +34,9 @@ _RANGES = {
 
 
 class FakeAdcp(SerialFake):
-    baud = 9600
-
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, baud: int = 9600) -> None:
         super().__init__(world)
+        self.baud = baud
         self._random = world.random_for("adcp")
         self._deviation_deg = self._random.gauss(0, 6)
         self._choices = {name: options[0] for name, options in _CHOICES.items()}

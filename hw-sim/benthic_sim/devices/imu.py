@@ -1,9 +1,12 @@
-"""A MicroStrain 3DM-G or 3DM-GX1, mounted with X to the right and Z down."""
+"""A MicroStrain 3DM-G or 3DM-GX1. Its readings are worked out with X to the right and Z down,
+and then turned to suit its mounting."""
 
 import math
 import struct
 
+from benthic_sim.devices.mounting import Mounting, euler_rad
 from benthic_sim.devices.serial_fake import SerialFake
+from benthic_sim.physics.build import AS_DRAWN, Build
 from benthic_sim.physics.noise import Drift
 from benthic_sim.physics.world import GRAVITY_M_S2, World
 
@@ -27,10 +30,12 @@ def _digitise(value: float, step: float, counts_per_unit: float) -> int:
 
 
 class FakeImu(SerialFake):
-    baud = 38_400
-
-    def __init__(self, world: World, gx1: bool = False, streaming: int = 0) -> None:
+    def __init__(
+        self, world: World, gx1: bool = False, streaming: int = 0, build: Build = AS_DRAWN
+    ) -> None:
         super().__init__(world)
+        self.baud = build.imu_baud
+        self._mounting = Mounting(build.right_axis, build.up_axis)
         self._gx1 = gx1
         self._eeprom = {130: 64}
         self._counts_per_m_s2 = 8192 / GRAVITY_M_S2
@@ -93,14 +98,14 @@ class FakeImu(SerialFake):
     def _sample_words(self, code: int, now_s: float) -> list[int]:
         accel, rates, pitch_rad = self._measure(now_s)
         # The unit's Y is the world's -y, so its pitch is the opposite of the world's.
-        euler = [0, round(-pitch_rad / math.tau * 65_536), 0]
+        attitude = self._mounting.attitude(-pitch_rad)
+        field, accel, rates = map(self._mounting.vector, (_FIELD_COUNTS, accel, rates))
         if code == 0x0C:
-            half_rad = -pitch_rad / 2
-            quaternion = [round(8192 * math.cos(half_rad)), 0, round(8192 * math.sin(half_rad)), 0]
-            return [*quaternion, *_FIELD_COUNTS, *accel, *rates]
+            return [*(round(8192 * part) for part in attitude), *field, *accel, *rates]
+        euler = [round(angle_rad / math.tau * 65_536) for angle_rad in euler_rad(attitude)]
         if code == 0x0E:
             return euler
-        return [*(euler if code == 0x31 else _FIELD_COUNTS), *accel, *rates]
+        return [*(euler if code == 0x31 else field), *accel, *rates]
 
     def _measure(self, now_s: float) -> tuple[list[int], list[int], float]:
         world, gauss = self.world, self._random.gauss

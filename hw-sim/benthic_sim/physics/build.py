@@ -1,0 +1,51 @@
+"""How the robot was really put together, which robot.yaml may or may not say rightly."""
+
+from dataclasses import dataclass
+from random import Random
+from typing import Literal
+
+AXES = ("+x", "-x", "+y", "-y", "+z", "-z")
+MOUNTINGS = tuple((right, up) for right in AXES for up in AXES if right[1] != up[1])
+IMU_BAUDS = (19_200, 38_400, 115_200)
+ADCP_BAUDS = (1200, 2400, 4800, 9600, 19_200, 38_400, 57_600, 115_200)
+
+
+@dataclass(frozen=True)
+class Build:
+    right_axis: str = "+x"  # on the IMU's case
+    up_axis: str = "-z"
+    motor_reversed: bool = False  # its leads are swapped
+    brake: Literal["energise_to_hold", "energise_to_release"] = "energise_to_hold"  # if it has one
+    imu_baud: int = 38_400
+    adcp_baud: int = 9600
+    # Names in the folder `dev`.
+    imu_port: str = "imu"
+    motor_port: str = "motor"
+    adcp_port: str = "adcp"
+    i2c_port: str = "i2c"
+    video_port: str = "video"
+
+    def __post_init__(self) -> None:
+        if (self.right_axis, self.up_axis) not in MOUNTINGS:
+            raise ValueError(f"right_axis and up_axis must be at right angles, and among {AXES}")
+
+
+AS_DRAWN = Build()
+
+
+def draw_build(random: Random) -> Build:
+    imu_port, motor_port, adcp_port = (f"ttyUSB{number}" for number in random.sample(range(3), 3))
+    right_axis, up_axis = random.choice(MOUNTINGS)
+    return Build(
+        right_axis,
+        up_axis,
+        motor_reversed=random.random() < 0.5,
+        brake="energise_to_hold" if random.random() < 0.5 else "energise_to_release",
+        imu_baud=random.choice(IMU_BAUDS),
+        adcp_baud=random.choice(ADCP_BAUDS),
+        imu_port=imu_port,
+        motor_port=motor_port,
+        adcp_port=adcp_port,
+        i2c_port=f"i2c-{random.randrange(3)}",
+        video_port="video0",
+    )
