@@ -8,6 +8,7 @@ from benthic_robot import client, control, folders, orders
 from benthic_robot.board.interface import run_task
 from benthic_robot.board.linux import open_board
 from benthic_robot.jog import jog
+from benthic_robot.operator.setup import flags as setup
 from benthic_robot.service import serve
 from benthic_robot.status_text import show
 from benthic_shared import __version__
@@ -99,6 +100,10 @@ def _parser(default_config: Path) -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
+    sub = commands.add_parser("setup", help=setup.HELP)
+    setup.add_flags(sub)
+    sub.set_defaults(run=setup.run)
+
     sub = commands.add_parser("check", help="test every device, battery, free space and clock")
     sub.add_argument("mission", type=Path, nargs="?", metavar="MISSION", help="check this too")
     sub.set_defaults(run=_check)
@@ -136,9 +141,12 @@ def _parser(default_config: Path) -> argparse.ArgumentParser:
 
 def run(words: list[str], default_config: Path) -> int:
     arguments = _parser(default_config).parse_args(words)
+    if arguments.run is setup.run:  # it mends a robot.yaml that is missing or broken
+        return int(setup.run(arguments))
     if not arguments.config.exists():
         example = Path(__file__).parent / "examples" / "robot.yaml"
-        raise InputError(f"{arguments.config} not found. Use --config, or copy {example}.")
+        remedy = f"Use --config, run `setup`, or copy {example}."
+        raise InputError(f"{arguments.config} not found. {remedy}")
     wiring = load_wiring(arguments.config)
     control.share_with_group(wiring)
     folders.remember(arguments.config, wiring.run_dir, wiring.log_dir)
