@@ -42,6 +42,9 @@ class Fault:
         "hung",
         "power_cut",
         "surge",
+        "short_circuit",
+        "emergency_stop",
+        "refused_queries",
     ] = "jammed"
     target: str = ""
     duration_s: float = bounded(0, 1e9, 30.0)  # for a clock step, its size

@@ -13,6 +13,7 @@ from benthic_robot.board.linux import open_board
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.drivers.imu import Imu
+from benthic_robot.drivers.magnetometer import is_saturated
 from benthic_robot.drivers.models import open_magnetometer, open_motor
 from benthic_robot.drivers.motor import Telemetry
 from benthic_robot.protocols.microstrain import GRAVITY_M_S2
@@ -109,6 +110,9 @@ def _magnetometer(board: Board, wiring: Wiring) -> Task[str]:
         for _ in range(_SAMPLES):
             yield board.clock.now_s() + 0.1
             fields.append(magnetometer.read_field())
+    if all(map(is_saturated, fields)):
+        remedy = "that is right only on a marker, so move the robot off it and check again"
+        return Doubt(f"{model}, saturated at {fields[0]}; {remedy}")
     if min(fields) == max(fields):
         raise DeviceError(f"the field is stuck at {fields[0]}; check magnetometer.field_register")
     return f"{model}, field {min(fields)} to {max(fields)}"
@@ -124,7 +128,7 @@ def _motor(board: Board, wiring: Wiring, readings: list[Telemetry]) -> Task[str]
 
 
 def _battery(wiring: Wiring, readings: list[Telemetry]) -> str:
-    if not readings:
+    if not readings or math.isnan(readings[0].battery_v):
         raise DeviceError("unknown, because the motor controller measures it")
     battery_v = readings[0].battery_v
     if battery_v < wiring.motor.min_battery_v:

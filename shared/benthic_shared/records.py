@@ -68,7 +68,7 @@ IMU = Stream(
 IMU_SCALE = Stream(2, "imu_scale", accel_m_s2="d", gyro_rad_s="d", tick_s="d")
 MAGNETOMETER = Stream(3, "magnetometer", field="h")
 THRUSTER = Stream(4, "thruster", command="b", brake="B")
-POWER = Stream(5, "power", battery_v="f", current_a="f", temperature_c="f", faults="B")
+POWER = Stream(5, "power", battery_v="f", current_a="f", temperature_c="f", faults="H")
 PATROL = Stream(
     6,
     "patrol",

@@ -12,6 +12,7 @@ EXCHANGES = [
     (b"?FF\rFF=0\r", Reply("?FF", True, (0,))),
     (b"?V 2\rV=246\r", Reply("?V 2", True, (246,))),
     (b"?A\rA=100:200\r", Reply("?A", True, (100, 200))),
+    (b"~MAC 1\rMAC=10000\r", Reply("~MAC 1", True, (10000,))),
 ]
 
 
@@ -27,6 +28,6 @@ def test_literal_commands_and_words():
 
 @given(st.lists(st.tuples(st.binary(max_size=90), st.sampled_from(EXCHANGES))), cut_points)
 def test_every_reply_survives_any_garbage_and_any_chunking(parts, cuts):
-    data = b"".join(noise.translate(None, b"!?^") + exchange[0] for noise, exchange in parts)
+    data = b"".join(noise.translate(None, b"!?^~") + exchange[0] for noise, exchange in parts)
     replies = feed_in_pieces(roboteq.ReplyDecoder().feed, data, cuts)
     assert replies == [exchange[1] for _, exchange in parts]

@@ -49,6 +49,7 @@ class FakeCompass:
         age_s = world.time_s - updated_s + self._period_s / 2
         field = world.field_counts(world.position_m - world.velocity_m_s * age_s)
         first = round(field + drift + _COUNTS_PER_AMP * world.current_a + self._random.gauss(0, 6))
+        first = max(-32768, min(32767, first))
         second = round(self._random.gauss(-60, 6))
         bearing = math.atan2(second, first) / math.tau % 1
         raw = (first, second) if self._revision >= 14 else (512, 498)

@@ -9,6 +9,7 @@ from benthic_sim.physics.world import World
 _ADDRESS = 0x1E
 _GAUSS_PER_UNIT = 1 / 1711
 _COUNTS_PER_GAUSS = (6842, 3421, 2281, 1711)
+_RANGES_GAUSS = (4, 8, 12, 16)
 
 
 class FakeLis3mdl:
@@ -21,10 +22,14 @@ class FakeLis3mdl:
     def read(self, address: int, register: int, length: int) -> bytes:
         self._acknowledge(address)
         if self._registers[0x22] & 3 == 0:
-            scale = _GAUSS_PER_UNIT * _COUNTS_PER_GAUSS[self._registers[0x21] >> 5 & 3]
+            chosen = self._registers[0x21] >> 5 & 3
+            scale = _GAUSS_PER_UNIT * _COUNTS_PER_GAUSS[chosen]
+            full = _RANGES_GAUSS[chosen] * _COUNTS_PER_GAUSS[chosen]
             fields = (300, -60, self._world.field_counts(self._world.position_m))
             counts = (round(scale * self._random.gauss(field, 6)) for field in fields)
-            struct.pack_into("<3h", self._registers, 0x28, *counts)
+            struct.pack_into(
+                "<3h", self._registers, 0x28, *(max(-full, min(full, n)) for n in counts)
+            )
         # The pointer advances only if the register's top bit asks for it.
         return bytes(self._registers[register + n * (register >> 7) & 0x7F] for n in range(length))
 

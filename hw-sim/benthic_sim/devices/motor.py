@@ -11,6 +11,8 @@ _DATA_LINE_PERIOD_S = 0.2
 _RC_MODE, _SERIAL_MODE, _WATCHDOG_MODE = 0, 1, 2
 _BANNER = b"Roboteq v1.9b 06/01/07\rs\r"
 _THERMISTOR_COUNTS = 0xA5
+_TROUBLE_BITS = {"short_circuit": 0x20, "emergency_stop": 0x80}
+_PASSING_BITS = 0x1F  # the others stay set until a reset
 
 
 class FakeMotor(SerialFake):
@@ -25,8 +27,9 @@ class FakeMotor(SerialFake):
         self.flash_writes = 0
         self.fault_bits = 0
         self.power = 0.0
-        self.released = False  # channel 2 has been driven
-        self._output_c = False
+        self.released = False  # channel 2 has been told to drive
+        self.release_on_s = 0.0  # and has done so: a fault or the watchdog cuts it too
+        self.resets = 0
         self._boot(0.0)
         world.drive = self._drive
 
@@ -36,6 +39,8 @@ class FakeMotor(SerialFake):
         ramp = self.flash[0x03]
         self._ramp_per_s = (4 * ((ramp & 0x0F) + 1) - (ramp >> 4)) / 0.016
         self._command = 0
+        self._output_c = self._releasing = False
+        self.fault_bits &= _PASSING_BITS
         self._line = ""
         self._returns_in_a_row = 0
         self._send(_BANNER + (b"" if self._mode == _RC_MODE else b"OK\r"), ready_s)
@@ -44,6 +49,8 @@ class FakeMotor(SerialFake):
         return self._mode == _WATCHDOG_MODE and now_s - self._heard_s > _WATCHDOG_S
 
     def _drive(self, now_s: float) -> tuple[float, bool]:
+        if self._releasing and not (self._timed_out(now_s) or self.fault_bits):
+            self.release_on_s += STEP_S
         if self._command or self.power:
             wanted = 0 if self._timed_out(now_s) or self.fault_bits else self._command
             limit = self._ramp_per_s * STEP_S
@@ -51,6 +58,8 @@ class FakeMotor(SerialFake):
         return self.power / 127, self._output_c and self.world.site.has_brake
 
     def tick(self, now_s: float) -> None:
+        for trouble in self.world.troubles:
+            self.fault_bits |= _TROUBLE_BITS.get(trouble, 0)
         if self._mode == _RC_MODE and now_s - self._spoke_s >= _DATA_LINE_PERIOD_S:
             fields = [0] * 8 + [_THERMISTOR_COUNTS] * 2 + self._volts()
             self._send(b":" + bytes(fields).hex().upper().encode() + b"\r", now_s)
@@ -70,6 +79,7 @@ class FakeMotor(SerialFake):
                 line, self._line = self._line, ""
                 self._send(b"\r" + "".join(f"{r}\r" for r in self._execute(line)).encode(), now_s)
                 if line == "%rrrrrr":
+                    self.resets += 1
                     self._boot(now_s + _RESET_S)
             elif " " <= character <= "~":
                 self._line = self._line[-30:] + character
@@ -88,11 +98,14 @@ class FakeMotor(SerialFake):
             if line[1] in "Aa":
                 self._command = int(line[2:], 16) * (1 if line[1] == "A" else -1)
             else:
-                self.released |= line[2:] != "00"
+                self._releasing = line[2:] != "00"
+                self.released |= self._releasing
             return ["+"]
         if line in ("!C", "!c"):
             self._output_c = line == "!C"
             return ["+"]
+        if "refused_queries" in self.world.troubles and " " not in line:
+            return ["-"]
         if match := re.fullmatch(r"\^([0-9A-F]{2})(?: ([0-9A-F]{2}))?", line):
             return self._parameter(int(match[1], 16), match[2])
         values = {

@@ -1,11 +1,28 @@
 """A current Roboteq controller, with the thruster on channel 1 and the brake on output 1."""
 
+import math
 import re
 
 from benthic_sim.devices.serial_fake import SerialFake
 from benthic_sim.physics.world import STEP_S, World
 
-_RAMP_PER_S = 750.0
+_RESET_S = 1.0
+_TROUBLE_BITS = {"short_circuit": 0x08, "emergency_stop": 0x10}
+_PASSING_BITS = 0x07  # the others stay set until a reset
+_ANALOG = 2
+_FLOATING_INPUT = 300  # of 1000: what an analog input with nothing on it asks for
+# As another program may have left them.
+_STORED = {
+    "RWD": 0,
+    "ECHOF": 1,
+    "MXMD": 1,
+    **{f"CPRI {rank}": rank - 1 for rank in (1, 2, 3)},
+    **{
+        f"{name} {channel}": value
+        for name, value in (("MMOD", 1), ("MXRPM", 3000), ("MAC", 10_000), ("MDEC", 10_000))
+        for channel in (1, 2)
+    },
+}
 
 
 class FakeRoboteq(SerialFake):
@@ -17,51 +34,88 @@ class FakeRoboteq(SerialFake):
         super().__init__(world)
         self.fault_bits = 0
         self.power = 0.0
-        self.released = False
-        self._settings = {"RWD": 0, "ECHOF": 1}  # as another program may have left them
-        self._command = 0
-        self._output = False
-        self._fed_s = 0.0
-        self._line = ""
+        self.released = False  # channel 2 has been told to drive
+        self.release_on_s = 0.0  # and has done so: a fault or the watchdog cuts it too
+        self.resets = 0
+        self._boot(0.0)
         world.drive = self._drive
 
+    def _boot(self, ready_s: float) -> None:
+        self.settings = dict(_STORED)
+        self.fault_bits &= _PASSING_BITS
+        self._commands = [0, 0]
+        self._output = False
+        self._ready_s = self._fed_s = ready_s
+        self._line = ""
+
+    def _wanted(self, now_s: float) -> tuple[float, float]:
+        """Each channel's output, of 1000."""
+        settings = self.settings
+        if self.fault_bits & ~0x80:
+            return 0, 0
+        if 0 < settings["RWD"] / 1000 < now_s - self._fed_s:
+            return _FLOATING_INPUT * (_ANALOG in (settings["CPRI 2"], settings["CPRI 3"])), 0
+        first, second = self._commands
+        if settings["MXMD"]:
+            first, second = max(-1000, min(1000, first + second)), first - second
+        # A closed loop with no sensor winds up to full power.
+        return math.copysign(1000, first) if first and settings["MMOD 1"] else first, second
+
     def _drive(self, now_s: float) -> tuple[float, bool]:
-        timed_out = 0 < self._settings["RWD"] / 1000 < now_s - self._fed_s
-        wanted = 0 if timed_out or self.fault_bits else self._command * 0.127
-        self.power += max(-_RAMP_PER_S * STEP_S, min(_RAMP_PER_S * STEP_S, wanted - self.power))
+        thrust, release = self._wanted(now_s)
+        if release:
+            self.released = True
+            self.release_on_s += STEP_S
+        if change := thrust * 0.127 - self.power:
+            # Ramps are in tenths of an RPM a second, and full power stands for MXRPM.
+            ramp = self.settings["MAC 1" if change * self.power >= 0 else "MDEC 1"]
+            limit = 127 * ramp / 10 / self.settings["MXRPM 1"] * STEP_S
+            self.power += max(-limit, min(limit, change))
         return self.power / 127, self._output and self.world.site.has_brake
 
     def tick(self, now_s: float) -> None:
         """It says nothing unasked."""
+        for trouble in self.world.troubles:
+            self.fault_bits |= _TROUBLE_BITS.get(trouble, 0)
 
     def receive(self, data: bytes, now_s: float) -> None:
         for character in data.decode("latin-1"):
-            if not self._settings["ECHOF"]:
+            if now_s < self._ready_s:
+                return
+            if not self.settings["ECHOF"]:
                 self._send(character.encode("latin-1"), now_s)
             if character not in "\r_":
                 self._line = self._line[-40:] + character
+            elif self._line == "%RESET 321654987":
+                self.resets += 1
+                self._boot(now_s + _RESET_S)
             elif line := self._line:
                 self._line = ""
                 self._send(f"{self._execute(line.upper(), now_s)}\r".encode(), now_s)
 
     def _execute(self, line: str, now_s: float) -> str:
         if (match := re.fullmatch(r"!G ([12]) (-?\d+)", line)) and abs(int(match[2])) <= 1000:
-            if match[1] == "1":
-                self._command = int(match[2])
-            else:
-                self.released |= bool(int(match[2]))
+            self._commands[int(match[1]) - 1] = int(match[2])
+            self.released |= match[1] == "2" and bool(int(match[2]))
         elif match := re.fullmatch(r"!D([01]) 1", line):
             self._output = match[1] == "1"
-        elif match := re.fullmatch(r"\^(RWD|ECHOF) (\d+)", line):
-            self._settings[match[1]] = int(match[2])
+        elif (match := re.fullmatch(r"\^(.+) (\d+)", line)) and match[1] in self.settings:
+            self.settings[match[1]] = int(match[2])
             return "+"
         else:
-            world = self.world
-            return {
-                "?V 2": f"V={round(10 * world.battery_v)}",
-                "?BA": f"BA={round(10 * world.current_a)}:0",
-                "?T": f"T=25:{round(world.controller_c)}:20",
-                "?FF": f"FF={self.fault_bits}",
-            }.get(line, "-")
+            return "-" if "refused_queries" in self.world.troubles else self._answer(line)
         self._fed_s = now_s
         return "+"
+
+    def _answer(self, query: str) -> str:
+        if query[0] == "~" and query[1:] in self.settings:
+            return f"{query[1:].split()[0]}={self.settings[query[1:]]}"
+        world = self.world
+        motor_a = world.current_a * 127 / self.power if self.power else 0.0
+        return {
+            "?V 2": f"V={round(10 * world.battery_v)}",
+            "?A": f"A={round(10 * motor_a)}:0",
+            "?BA": f"BA={round(10 * world.current_a)}:0",
+            "?T": f"T=25:{round(world.controller_c)}:20",
+            "?FF": f"FF={self.fault_bits}",
+        }.get(query, "-")

@@ -4,6 +4,7 @@ from contextlib import closing
 
 from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.daemons.base import Daemon
+from benthic_robot.drivers.magnetometer import is_saturated
 from benthic_robot.drivers.models import open_magnetometer
 from benthic_robot.rings import RingWriter
 from benthic_shared.pulse import STILL_PERIOD_S
@@ -38,12 +39,13 @@ class MagnetometerDaemon(Daemon):
                     if in_a_row >= _FAILURES_IN_A_ROW:
                         raise
                 else:
-                    in_a_row, repeats, last = 0, (repeats + 1) * (field == last), field
+                    stuck = field == last and not is_saturated(field)
+                    in_a_row, repeats, last = 0, (repeats + 1) * stuck, field
                     if repeats > _STUCK_S * wiring.rate_hz:
                         raise DeviceError(f"the field is stuck at {field}")
-                    # A live sensor always has noise, so after connecting only a change proves it.
+                    # Within its range a live sensor has noise, so there only a change proves it.
                     first = field if first is None else first
-                    proven = proven or field != first
+                    proven = proven or field != first or is_saturated(field)
                     if proven:
                         samples.write(self.clock.now_s(), field)
                         self.report_ok()

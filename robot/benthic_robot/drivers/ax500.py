@@ -1,18 +1,19 @@
 """The Roboteq AX500."""
 
 from benthic_robot.board.interface import Board, SerialLine, Task
-from benthic_robot.drivers.motor import Motor, Telemetry
+from benthic_robot.drivers.motor import Motor
+from benthic_robot.drivers.readings import IDLE_COMMAND
 from benthic_robot.protocols import ax500
-from benthic_robot.protocols.replies import Decoder, encode
+from benthic_robot.protocols.replies import Decoder
+from benthic_shared.mission import FULL_COMMAND
 from benthic_shared.wiring import MotorWiring
-
-_RESET_S = 2.0
 
 
 class Ax500(Motor):
     model = "AX500"
-    _queries = (ax500.QUERY_VOLTS, ax500.QUERY_AMPS, ax500.QUERY_THERMISTORS, ax500.QUERY_FAULTS)
-    _fault_names = ax500.FAULT_NAMES
+    _queries = ax500.QUERIES
+    _fault_bits = ax500.FAULT_BITS
+    _reset_command = ax500.RESET
 
     def __init__(self, board: Board, wiring: MotorWiring) -> None:
         super().__init__(board, wiring, SerialLine(wiring.device, 9600, data_bits=7, parity="E"))
@@ -27,13 +28,19 @@ class Ax500(Motor):
     def _accessory_command(self, energised: bool) -> str:
         return ax500.accessory(energised)
 
-    def _convert(self, *answers: tuple[int, ...]) -> Telemetry:
-        volts, amps, thermistors, faults = answers
-        current_a = amps[self._wiring.channel - 1] / self._wiring.counts_per_amp
-        temperature_c = ax500.temperature_c(min(thermistors))
-        return Telemetry(volts[0] * ax500.BATTERY_V_PER_COUNT, current_a, temperature_c, faults[0])
+    def _convert(self, query: str, values: tuple[int, ...]) -> float:
+        if query == self._queries.volts:
+            return values[0] * ax500.BATTERY_V_PER_COUNT
+        if query == self._queries.temperature:
+            return ax500.temperature_c(min(values))
+        counts = values[self._wiring.channel - 1]
+        return counts / self._wiring.counts_per_amp if query == self._queries.amps else counts
 
-    def _set_up(self) -> Task[None]:
+    def _motor_amps(self, battery_a: float, effort: float) -> float:
+        # The power applied, and not the command: a ramp or the current limit parts the two.
+        return battery_a * FULL_COMMAND / effort if effort >= IDLE_COMMAND else 0.0
+
+    def _set_up(self) -> Task[list[str]]:
         yield from self._enter_serial_mode()
         wanted = {
             ax500.INPUT_MODE: ax500.SERIAL_WITH_WATCHDOG,
@@ -41,16 +48,19 @@ class Ax500(Motor):
             ax500.RAMP: self._wiring.ramp_code,
             ax500.COMMAND_CURVES[self._wiring.channel - 1]: 0,
         }
-        changed = False
+        changed = unread = False
         for address, value in wanted.items():
             # They live in flash, so only a wrong one is written.
-            if (yield from self._exchange(ax500.read_parameter(address))) != (value,):
+            stored = yield from self._maybe_values(ax500.read_parameter(address))
+            if stored is None:
+                unread = True
+            elif stored != (value,):
                 yield from self._exchange(ax500.write_parameter(address, value))
                 changed = True
         if changed:
-            self._port.write(encode(ax500.RESET))
-            yield from self._pause(_RESET_S)
+            yield from self._restart()
             yield from self._enter_serial_mode()
+        return ["settings that it did not confirm"] if unread else []
 
     def _enter_serial_mode(self) -> Task[None]:
         if (yield from self._maybe_reply(self._stop_command)):

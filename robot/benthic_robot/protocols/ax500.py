@@ -4,13 +4,11 @@ import re
 from itertools import pairwise
 
 from benthic_robot.protocols.lines import LineSplitter
-from benthic_robot.protocols.replies import Reply
+from benthic_robot.protocols.replies import FaultBits, Queries, Reply
 
 RESET = "%rrrrrr"
-QUERY_VOLTS = "?E"
-QUERY_AMPS = "?A"
-QUERY_THERMISTORS = "?M"
-QUERY_FAULTS = "^89"
+# "?V" is the power applied, of 127.
+QUERIES = Queries(volts="?E", effort="?V", amps="?A", temperature="?M", faults="^89")
 
 INPUT_MODE = 0x00
 SERIAL_WITH_WATCHDOG = 0x02
@@ -19,7 +17,7 @@ RAMP = 0x03
 COMMAND_CURVES = (0x07, 0x08)
 
 BATTERY_V_PER_COUNT = 55 / 256
-FAULT_NAMES = {
+_FAULT_NAMES = {
     0: "overvoltage",
     1: "overheating",
     2: "undervoltage",
@@ -28,6 +26,7 @@ FAULT_NAMES = {
     6: "encoder fault",
     7: "emergency stop",
 }
+FAULT_BITS = FaultBits(_FAULT_NAMES, resettable=1 << 5 | 1 << 6, manual=1 << 7)
 # Counts from -40 to 150 degrees Celsius, in steps of 5.
 _THERMISTOR_COUNTS = (
     *(248, 246, 243, 240, 235, 230, 224, 217, 208, 199, 188, 177, 165),

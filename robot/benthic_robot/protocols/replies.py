@@ -9,6 +9,21 @@ class Reply(NamedTuple):
     values: tuple[int, ...] = ()
 
 
+class Queries(NamedTuple):
+    volts: str
+    effort: str  # what gives the motor's own amps, alone or with the battery's
+    amps: str  # the battery's
+    temperature: str
+    faults: str
+
+
+class FaultBits(NamedTuple):
+    names: dict[int, str]
+    resettable: int  # a mask of those that stay set until a reset
+    manual: int  # the same, but a person must look first
+    harmless: int = 0
+
+
 class Decoder(Protocol):
     damaged_lines: int
 
@@ -20,4 +35,5 @@ def encode(*commands: str) -> bytes:
 
 
 def named_bits(bits: int, names: dict[int, str]) -> list[str]:
-    return [name for bit, name in names.items() if bits >> bit & 1]
+    set_bits = (bit for bit in range(bits.bit_length()) if bits >> bit & 1)
+    return [names.get(bit, f"fault bit {bit}") for bit in set_bits]

@@ -3,26 +3,32 @@
 import re
 
 from benthic_robot.protocols.lines import LineSplitter
-from benthic_robot.protocols.replies import Reply
+from benthic_robot.protocols.replies import FaultBits, Queries, Reply
 
-QUERY_VOLTS = "?V 2"
-QUERY_AMPS = "?BA"
-QUERY_TEMPERATURES = "?T"
-QUERY_FAULTS = "?FF"
+RESET = "%RESET 321654987"
+# "?A" is the motor's amps.
+QUERIES = Queries(volts="?V 2", effort="?A", amps="?BA", temperature="?T", faults="?FF")
 ECHO_ON = "^ECHOF 0"
 WATCHDOG_1_S = "^RWD 1000"
 
-# Bit 7 only says that the factory settings were loaded, and bit 5 differs between models.
-FAULT_NAMES = {
+_FULL_RPM = 1000  # in open loop, only a scale for the ramps
+_RAMP = 59_000  # tenths of an RPM a second: 0.17 s from rest to full, as on the AX500
+
+_FAULT_NAMES = {
     0: "overheating",
     1: "overvoltage",
     2: "undervoltage",
     3: "short circuit",
     4: "emergency stop",
+    5: "motor or sensor set-up fault",
     6: "MOSFET failure",
 }
+# Bit 7 only says that the factory settings were loaded.
+FAULT_BITS = FaultBits(
+    _FAULT_NAMES, resettable=1 << 3 | 1 << 5, manual=1 << 4 | 1 << 6, harmless=1 << 7
+)
 
-_ECHO = re.compile(r"(![A-Z]+\d?|\?[A-Z]+|\^[A-Z]+)(?: -?\d+){0,2}\Z")
+_ECHO = re.compile(r"(![A-Z]+\d?|[?^~][A-Z]+)(?: -?\d+){0,2}\Z")
 _VALUES = re.compile(r"([A-Z]+)=(-?\d+(?::-?\d+)*)")
 
 
@@ -36,6 +42,23 @@ def drive(channel: int, command: int) -> str:
 def accessory(energised: bool) -> str:
     """Digital output 1."""
     return f"!D{energised:d} 1"
+
+
+def settings(channels: tuple[int, ...]) -> dict[str, int]:
+    """What the controller must be set to, whatever it has stored."""
+    # Serial at every rank, or a time-out would hand the thruster to a floating input.
+    wanted = {f"CPRI {rank}": 0 for rank in (1, 2, 3)}
+    wanted["MXMD"] = 0  # mixed, thrust would drive the release too
+    each = {"MMOD": 0, "MXRPM": _FULL_RPM, "MAC": _RAMP, "MDEC": _RAMP}
+    return wanted | {f"{name} {n}": value for n in channels for name, value in each.items()}
+
+
+def read_setting(name: str) -> str:
+    return f"~{name}"
+
+
+def write_setting(name: str, value: int) -> str:
+    return f"^{name} {value}"
 
 
 class ReplyDecoder:
@@ -55,9 +78,12 @@ class ReplyDecoder:
             self.damaged_lines += bool(command or echo.start())
             self._command = echo[0]
             return None
-        if command and (line == "-" or (line == "+" and command[0] != "?")):
+        if command and (line == "-" or (line == "+" and command[0] not in "?~")):
             return Reply(command, line == "+")
-        if (values := _VALUES.fullmatch(line)) and command.split(" ")[0] == f"?{values[1]}":
+        if (values := _VALUES.fullmatch(line)) and command.split(" ")[0] in (
+            f"?{values[1]}",
+            f"~{values[1]}",
+        ):
             return Reply(command, True, tuple(map(int, values[2].split(":"))))
         self.damaged_lines += 1
         return None

@@ -1,0 +1,49 @@
+"""A strong magnet pins a magnetometer at full scale, where it has no noise."""
+
+from dataclasses import replace
+
+import pytest
+
+from benthic_robot.bus import Condition
+from benthic_robot.check import run_checks
+from benthic_shared.records import MAGNETOMETER
+from benthic_sim.faults import Fault
+from tests.support.rigs import Bench
+
+pinned = pytest.mark.parametrize(
+    ("modern", "field", "counts"),
+    [(True, 9e4, 27_376), (True, -9e4, -27_376), (False, 9e4, 32_767), (False, -9e4, -32_768)],
+)
+
+
+def pinned_bench(modern, field):
+    bench = Bench("tank", modern=modern)
+    bench.world.field_counts = lambda position_m: field
+    return bench
+
+
+@pinned
+def test_full_scale_is_passed_on(tmp_path, modern, field, counts):
+    bench = pinned_bench(modern, field).start(tmp_path)
+    bench.wait(5)
+    newest = bench.run.bus.ring(MAGNETOMETER).latest()
+    assert (newest.field, newest.time_s) == (counts, pytest.approx(5, abs=0.6))
+    assert bench.run.bus.health("magnetometer").latest().condition == Condition.OK
+    bench.run.close()
+
+
+def test_a_constant_within_the_range_is_a_fault(tmp_path):
+    bench = Bench("tank", modern=True)
+    bench.rig.inject(Fault(0, "stuck", "magnetometer"))
+    bench.start(tmp_path).wait(5)
+    assert b"stuck" in bench.run.bus.health("magnetometer").latest().text
+    bench.run.close()
+
+
+@pinned
+def test_check_says_saturated(tmp_path, modern, field, counts):
+    bench = pinned_bench(modern, field)
+    wiring = replace(bench.wiring, log_dir=str(tmp_path), camera=None)
+    found = {f.item: f for f in run_checks(bench.board, wiring, bench.mission.profile)}
+    assert found["magnetometer"].passed
+    assert f"saturated at {counts}" in found["magnetometer"].text
