@@ -124,7 +124,7 @@ def test_check_reports_every_item_after_a_failure(bench, tmp_path):
         imu=replace(bench.wiring.imu, up_axis="+z"),
         adcp=replace(bench.wiring.adcp, baud=4800),
     )
-    findings = {f.item: f for f in run_checks(bench.board, wiring, bench.mission.profile)}
+    findings = {f.item: f for f in run_checks(bench.board, wiring, None)}
     assert [item for item, finding in findings.items() if finding.passed] == [
         "magnetometer",
         "motor",
@@ -166,6 +166,6 @@ def test_a_camera_error_names_the_device_and_the_remedy(
 def test_check_says_whether_the_clock_is_synchronised(bench, tmp_path, error_s, said):
     bench.board.clock.offset_s += error_s
     wiring = replace(bench.wiring, log_dir=str(tmp_path), adcp=None, camera=None)
-    *_, clock = run_checks(bench.board, wiring, bench.mission.profile)
+    *_, clock = run_checks(bench.board, wiring, None)
     assert (clock.passed, isinstance(clock.text, Doubt)) == (True, bool(error_s))
     assert said in clock.text

@@ -44,6 +44,6 @@ def test_a_constant_within_the_range_is_a_fault(tmp_path):
 def test_check_says_saturated(tmp_path, modern, field, counts):
     bench = pinned_bench(modern, field)
     wiring = replace(bench.wiring, log_dir=str(tmp_path), camera=None)
-    found = {f.item: f for f in run_checks(bench.board, wiring, bench.mission.profile)}
+    found = {f.item: f for f in run_checks(bench.board, wiring, None)}
     assert found["magnetometer"].passed
     assert f"saturated at {counts}" in found["magnetometer"].text

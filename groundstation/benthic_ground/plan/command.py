@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from benthic_ground.plan.hops import with_spacing
-from benthic_ground.plan.predict import Equipment, equipment_of, predict
+from benthic_ground.plan.predict import predict
 from benthic_shared.errors import InputError
+from benthic_shared.forecast.costs import Equipment, equipment_of
+from benthic_shared.forecast.hops import with_spacing
 from benthic_shared.pulse import load_patrol_mission
+from benthic_shared.soundness import Measured, concerns
 from benthic_shared.wiring import load_wiring
 
 _MOST_STATIONS_SHOWN = 50
@@ -22,8 +24,10 @@ def plan_mission(
             problem = f"no pulse of 0.5 to 60 s hops {spacing_m:g} m at this strength"
             raise InputError(f"{path}: {problem}. Change hop.peak_command.")
         mission = solved
-    equipment = equipment_of(load_wiring(wiring_path)) if wiring_path else Equipment(brake=True)
-    return predict(mission, equipment, hours)
+    wiring = load_wiring(wiring_path) if wiring_path else None
+    plan = predict(mission, equipment_of(wiring) if wiring else Equipment(brake=True), hours)
+    plan["warnings"][:0] = [concern.text for concern in concerns(mission, wiring, Measured())]
+    return plan
 
 
 def _rule_line(rule: dict[str, Any]) -> str:

@@ -7,8 +7,8 @@ from itertools import pairwise
 from statistics import mean
 from typing import NamedTuple
 
-from benthic_ground.plan.hops import TIDE, Cycle, drag_n, friction_n
 from benthic_shared import route
+from benthic_shared.forecast.hops import TIDE, Cycle, drag_n, friction_n
 from benthic_shared.mission import FULL_COMMAND, Mission
 from benthic_shared.pulse import command_for, nominal_thrust_n
 

@@ -1,0 +1,86 @@
+"""What a cycle takes from the card and the batteries."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from benthic_shared import records
+from benthic_shared.forecast.hops import Cycle
+from benthic_shared.mission import Mission
+from benthic_shared.pulse import MOVING_PERIOD_S, STILL_PERIOD_S, waking_s
+from benthic_shared.wiring import Wiring
+
+_BLOCK_BYTES = 13
+_JPEG_BYTES_PER_PIXEL = 0.15
+_ADCP_START_S = 6.0
+
+
+@dataclass(frozen=True)
+class Equipment:
+    brake: bool
+    adcp: bool = True
+    image_bytes: float = 640 * 480 * _JPEG_BYTES_PER_PIXEL
+    imu_hz: float = 16.0
+    magnetometer_hz: float = 20.0
+
+
+def equipment_of(wiring: Wiring) -> Equipment:
+    camera = wiring.camera
+    image_bytes = camera.width_px * camera.height_px * _JPEG_BYTES_PER_PIXEL if camera else 0.0
+    rates_hz = wiring.imu.rate_hz, wiring.magnetometer.rate_hz
+    return Equipment(wiring.motor.brake != "none", bool(wiring.adcp), image_bytes, *rates_hz)
+
+
+def costs(mission: Mission, equipment: Equipment, cycle: Cycle) -> dict[str, Any]:
+    cycle_s = cycle.cycle_s
+    awake_s = cycle.active_s + cycle.sleeps * waking_s(mission)
+    if any(rule.needs_adcp for rule in mission.rules):
+        watch_s, look_s = mission.schedule.watch_s, _ADCP_START_S + mission.profile.average_s
+        awake_s += look_s * max(0.0, (cycle_s - awake_s) / (watch_s + look_s) - cycle.sleeps / 2)
+    awake_share = min(1.0, awake_s / cycle_s)
+    thruster_a = cycle.charge_a_s / cycle_s
+    thruster_a += mission.batteries.brake_a * (1 - cycle.moving_s / cycle_s) * equipment.brake
+    storage_mb = _storage_mb(mission, equipment, cycle, awake_share)
+    return {
+        "cycle_s": round(cycle_s, 1),
+        "storage_mb_per_day": round(storage_mb, 1),
+        "batteries": _batteries(mission, thruster_a, cycle_s, awake_share),
+    }
+
+
+def _storage_mb(mission: Mission, equipment: Equipment, cycle: Cycle, awake_share: float) -> float:
+    profile, hop, hops_per_s = mission.profile, mission.hop, cycle.hops / cycle.cycle_s
+    # Under the brake the magnetometer is read slowly, until about a second before the next hop.
+    alert_share = min(1.0, (cycle.moving_s + cycle.hops) / cycle.cycle_s / awake_share)
+    still_share = equipment.brake * (1 - alert_share)
+    field_hz = (1 - still_share) * equipment.magnetometer_hz + still_share / STILL_PERIOD_S
+    commands = min(2 * hop.peak_command, hop.duration_s / MOVING_PERIOD_S)
+    per_s = {
+        records.IMU: equipment.imu_hz,
+        records.MAGNETOMETER: field_hz,
+        records.POWER: 0.5,
+        records.THRUSTER: hops_per_s / awake_share * commands,
+        records.PATROL: 3 * hops_per_s / awake_share,
+        records.ESTIMATE: 0.1 + 12 * hops_per_s / awake_share,
+        records.ADCP: equipment.adcp * (profile.cells + 1) / profile.average_s,
+    }
+    log_bytes = sum(n * s.layout.size + min(n, 1) * _BLOCK_BYTES for s, n in per_s.items())
+    return 86_400 * (awake_share * log_bytes + hops_per_s * equipment.image_bytes) / 1e6
+
+
+def _batteries(
+    mission: Mission, thruster_a: float, cycle_s: float, awake_share: float
+) -> dict[str, dict[str, float]]:
+    batteries = mission.batteries
+    idle_a = batteries.idle_a or batteries.computer_a
+    computer_a = idle_a + awake_share * (batteries.computer_a - idle_a)
+    return {
+        name: {
+            "current_a": round(current_a, 5),
+            "energy_w_h_per_cycle": round(current_a * batteries.voltage_v * cycle_s / 3600, 5),
+            "endurance_h": round(capacity_a_h / current_a, 1),
+        }
+        for name, capacity_a_h, current_a in (
+            ("computer", batteries.computer_a_h, computer_a),
+            ("thruster", batteries.thruster_a_h, thruster_a),
+        )
+    }
