@@ -39,6 +39,17 @@ def _answer_video(camera: VideoWire, request: bytes) -> bytes:
     return camera.read_buffer(*struct.unpack("<II", request[1:]))
 
 
+def _name_by_id(dev: Path, rig: Rig, stack: ExitStack) -> None:
+    """As udev names adapters that have serial numbers."""
+    make_folder(dev / "serial" / "by-id")
+    for port in rig.ports:
+        number = rig.world.random_for(port).getrandbits(32)
+        name = dev / "serial" / "by-id" / f"usb-Serial_{number:08X}-if00-port0"
+        name.unlink(missing_ok=True)
+        name.symlink_to(Path("..", "..", port))
+        stack.callback(name.unlink, missing_ok=True)
+
+
 class _Server:
     def __init__(self, rig: Rig, clock: RealTime | ServedTime, dev: Path, stack: ExitStack) -> None:
         self._rig = rig
@@ -47,6 +58,8 @@ class _Server:
             stack.enter_context(closing(Pty(rig.serial_wire(name), dev / port)))
             for port, name in rig.ports.items()
         ]
+        if rig.build != AS_DRAWN:
+            _name_by_id(dev, rig, stack)
         openers: dict[str, Callable[[socket.socket], Handler]] = {
             rig.build.i2c_port: lambda client: partial(_answer_i2c, rig.open_i2c()),
             rig.build.video_port: lambda client: partial(_answer_video, rig.open_camera()),

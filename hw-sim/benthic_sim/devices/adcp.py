@@ -48,6 +48,10 @@ class FakeAdcp(SerialFake):
         self._sample_start_s = 0.0
         self._pings: list[list[tuple[float, float, float]]] = []
 
+    @property
+    def settings(self) -> dict[str, str | float]:
+        return {**self._choices, **self._numbers, "clock": self._clock_offset_s, "mode": self._mode}
+
     def receive_break(self, duration_s: float, now_s: float) -> None:
         if duration_s >= 0.3:
             self._wake(now_s)

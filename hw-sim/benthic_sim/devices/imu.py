@@ -16,6 +16,7 @@ _MOST_CYCLES_BEHIND = 7
 _ATTITUDE_TIME_S = 3.0
 _LOST_SHARE = 0.002
 _COMMAND_BYTES = {0x08: 2, 0x09: 6, 0x10: 3, 0x28: 3}
+_CAPTURE_GYRO_BIAS = 0x06
 _FIELD_COUNTS = (3000, 0, 7000)
 
 
@@ -44,7 +45,8 @@ class FakeImu(SerialFake):
             self._eeprom = {130: 8500, 230: 7000, 232: 2000, 238: 16, 240: 16, 242: 256, 246: 1}
             self._counts_per_m_s2 = 32_768_000 / 7000 / GRAVITY_M_S2
             self._counts_per_rad_s = 32_768_000 / 8500
-        self._streaming = streaming
+        self.streaming = streaming
+        self.alterations: list[bytes] = []  # commands that changed its EEPROM or its gyro bias
         self._inbox = b""
         random = self._random = world.random_for("imu")
         self._first_tick = random.randrange(65_536)
@@ -67,9 +69,9 @@ class FakeImu(SerialFake):
     def tick(self, now_s: float) -> None:
         """Each cycle that has ended sends what it worked out."""
         ended = int(now_s / _CYCLE_S)
-        if self._streaming:
+        if self.streaming:
             for cycle in range(max(self._next_cycle, ended - _MOST_CYCLES_BEHIND), ended):
-                reply = self._reply(bytes([self._streaming]), (cycle + 0.5) * _CYCLE_S)
+                reply = self._reply(bytes([self.streaming]), (cycle + 0.5) * _CYCLE_S)
                 self._send(reply, (cycle + 1) * _CYCLE_S)
         self._next_cycle = ended
 
@@ -86,10 +88,17 @@ class FakeImu(SerialFake):
             return _frame(code, [*self._sample_words(code, now_s), ticks])
         if code == 0x08:
             return struct.pack(">H", self._eeprom.get(command[1], 0))
+        if code == 0x09 and (command[1], command[5]) == (0x71, 0xAA):
+            self.alterations.append(command)
+            self._eeprom[command[2]] = int.from_bytes(command[3:5], "big")
+            return command[3:5]
+        if code == _CAPTURE_GYRO_BIAS:
+            self.alterations.append(command)
+            return _frame(code, [ticks])
         if code == 0x28 and self._gx1:
             return _frame(code, [self._eeprom.get(int.from_bytes(command[1:], "big"), 0), ticks])
         if code == 0x10:
-            self._streaming = command[2]
+            self.streaming = command[2]
             return _frame(code, [command[2], ticks])
         if code in (0xF0, 0xF1):
             return _frame(code, [(3101 if self._gx1 else 1300) if code == 0xF0 else 2001])

@@ -22,8 +22,9 @@ class SerialFake(ABC):
     def tick(self, now_s: float) -> None:
         """Do what the device does unasked. Called at least ten times a second."""
 
-    def receive_break(self, duration_s: float, now_s: float) -> None:  # noqa: B027
-        """Most devices ignore a BREAK."""
+    def receive_break(self, duration_s: float, now_s: float) -> None:
+        """To most devices a BREAK is a byte of zeros."""
+        self.receive(b"\0", now_s)
 
     def transmit(self, now_s: float) -> bytes:
         """The bytes that have crossed the wire by now."""
