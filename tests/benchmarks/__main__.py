@@ -12,6 +12,7 @@ from tests.benchmarks import (
     flock,
     footprint,
     science,
+    setup,
     speed,
     steering,
 )
@@ -20,6 +21,7 @@ PARTS = {
     "accuracy": accuracy.run,
     "science": science.run,
     "steering": steering.run,
+    "setup": setup.run,
     "adaptive": adaptive.run,
     "auv": auv.run,
     "flock": flock.run,

@@ -23,8 +23,9 @@ WIFI_NAME = "wifi.txt"
 HOST_NAME = "hostname.txt"
 WIRING_NAME = "robot.yaml"
 RESULT_NAME = "result.txt"
+APPLIED_NAME = "card-applied.json"
 
-_APPLIED = "etc/benthic/card-applied.json"
+_APPLIED = f"etc/benthic/{APPLIED_NAME}"
 _SUPPLICANT = "etc/wpa_supplicant/wpa_supplicant-wlan0.conf"
 _ACCESS_POINT = "etc/systemd/network/40-access-point.network"
 _AS_CLIENT = ["scan_ssid=1"]  # finds a hidden network too

@@ -8,6 +8,16 @@ HELP = "find the devices and how they are mounted, and write robot.yaml"
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
+        "--push",
+        action=argparse.BooleanOptionalAction,
+        help="whether it may run the thruster; if not, it finds only the devices",
+    )
+    parser.add_argument(
+        "--forward",
+        choices=("left", "right"),
+        help="where the motor controller's own forward drives the robot, whatever robot.yaml says",
+    )
+    parser.add_argument(
         "--ports",
         type=Path,
         metavar="DIR",
@@ -17,8 +27,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Needs no robot.yaml that loads."""
-    from benthic_robot.operator.setup.ports import list_ports, usual_folder
+    from benthic_robot.operator.setup.command import set_up
+    from benthic_robot.operator.setup.questions import Terminal
 
-    ports = list_ports(arguments.ports or usual_folder(arguments.config))
-    print(*ports.serial, *ports.i2c, *ports.video, sep="\n")
-    return 0
+    return set_up(arguments.config, arguments.ports, Terminal(arguments.push, arguments.forward))

@@ -1,0 +1,75 @@
+"""`setup` keeps whatever it can of robot.yaml."""
+
+from importlib.resources import files
+
+import pytest
+
+from benthic_robot.operator.setup.draft import read_draft
+from benthic_robot.operator.setup.edit import edited
+from benthic_shared.errors import InputError
+from benthic_shared.settings import parse_settings
+from benthic_shared.wiring import Wiring
+from tests.support.rigs import Bench
+from tests.support.setup import Watcher, run_setup
+
+EXAMPLE = (files("benthic_robot") / "examples" / "robot.yaml").read_text()
+DEVICES = {"imu.device": "a", "magnetometer.device": "b #2", "motor.device": "usb-0:1.2:1.0"}
+
+
+@pytest.fixture
+def draft_of(tmp_path):
+    def read(content):
+        path = tmp_path / "robot.yaml"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_draft(path)
+
+    return read
+
+
+def test_only_the_values_change(draft_of):
+    keys = {"imu.right_axis": "-y", "motor.reversed": True}
+    wanted = EXAMPLE.replace("+x ", "-y ").replace("or none\n", "or none\n  reversed: true\n")
+    assert edited(draft_of(EXAMPLE.encode("utf-16")), keys, ()) == wanted
+
+
+@pytest.mark.parametrize(
+    ("content", "problems"),
+    [
+        ("motor:\n    min_battery_v: 22", 0),
+        ("imu:\nmotor:   # AX500\n\tmin_battery_v: 22\n\tdevice:\n", 0),
+        ("motor: {min_battery_v: 22}\n", 0),
+        ('{"motor": {"min_battery_v": 22}}', 0),
+        ("imu: {device: &same x}\nmotor: {device: *same, min_battery_v: 22}\n", 0),
+        ("imo:\n  device: x\nmotor:\n  brake: maybe\n  min_battery_v: 22\n", 2),
+        ("imu:\n  baud 9600\n  rate_hz: 5\nmotor:\n  min_battery_v: 22\n", 1),
+        ("suspend_command: [a, b\nmotor:\n  min_battery_v: 22\n", 1),
+        ("imu: {right_axis: +z}\nmotor:\n  min_battery_v: 22\n  min_battery_v: 9\n", 2),
+    ],
+)
+def test_a_partial_or_broken_file_keeps_its_good_keys(draft_of, content, problems):
+    draft = draft_of(content)
+    wiring = parse_settings(Wiring, edited(draft, DEVICES, ()), "robot.yaml")
+    assert (len(draft.problems), wiring.motor.min_battery_v) == (problems, 22)
+    assert list(wiring.devices.values()) == list(DEVICES.values())
+
+
+@pytest.mark.parametrize("content", [b"", b"# to do\n", bytes(range(256)), b"just words", b"- a"])
+def test_a_file_with_nothing_to_keep(draft_of, content):
+    wiring = parse_settings(Wiring, edited(draft_of(content), DEVICES, ()), "robot.yaml")
+    assert list(wiring.devices.values()) == list(DEVICES.values())
+
+
+@pytest.mark.parametrize(
+    "content", ["version: 2\n", "motor:\n  chanel: 2\n", "motor: {channel: 2, brake: maybe}\n"]
+)
+def test_a_line_that_it_cannot_do_without_is_refused(draft_of, content):
+    with pytest.raises(InputError, match=r"line \d: .*Mend that line"):
+        draft_of(content)
+
+
+@pytest.mark.parametrize(("port", "stays"), [("dev/ttyUSB7", True), ("dev/motor", False)])
+def test_a_missing_adcp_stays_unless_its_port_is_anothers(draft_of, port, stays):
+    bench, draft = Bench("tank"), draft_of(f"adcp:\n  device: {port}\n  height_m: 0.7\n")
+    result, wiring = run_setup(bench, Watcher(bench.world, consents=False), draft)
+    assert (wiring.adcp is not None, "adcp: removed" not in result.changes) == (stays, stays)
+    assert "height_m: 0.7" in result.text

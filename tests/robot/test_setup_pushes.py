@@ -1,0 +1,116 @@
+"""What `setup` makes of its pushes, judged by how the simulated robot was really built."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from benthic_robot.operator.setup.draft import Partial
+from benthic_sim.faults import Fault
+from benthic_sim.physics.build import Build
+from tests.support.rigs import Bench
+from tests.support.setup import Watcher, as_built, as_found, mission_faults, run_setup
+
+TURNED = Build("-z", "+y", motor_reversed=True, brake="energise_to_release")
+
+
+def is_braked(bench):
+    return bench.world.drive(bench.rig.time_s) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("site", "start_m", "modern", "build"),
+    [
+        ("marina", 0.0, False, TURNED),
+        ("marina", 1.5, True, Build("+y", "+z")),
+        ("pool", 0.0, True, Build("-x", "-y", motor_reversed=True)),
+    ],
+)
+def test_it_finds_how_the_robot_was_built_with_small_pushes(site, start_m, modern, build):
+    bench = Bench(site, 1, start_m, modern, build)
+    operator = Watcher(bench.world)
+    result, wiring = run_setup(bench, operator)
+    assert (result.doubt, as_found(wiring), operator.questions) == ("", as_built(bench), 2)
+    assert operator.most_duty < 64.5 / 127
+    assert max(map(len, operator.pushes)) <= 320  # steps of 10 ms, with the controller's ramp
+    assert is_braked(bench) == bench.world.site.has_brake
+
+
+def test_it_leads_to_a_good_mission(tmp_path):
+    bench = Bench("tank", 2, 0.64, build=TURNED)
+    _, bench.wiring = run_setup(bench, Watcher(bench.world, blinks=1))
+    assert mission_faults(bench, tmp_path) == []
+
+
+@pytest.mark.parametrize(("background", "signal"), [(-1110, 600), (1110, -500), (-800, -60_000)])
+def test_the_threshold_lies_between_the_noise_and_the_marker(background, signal):
+    def field_counts(position_m):
+        field = background + signal / (1 + (position_m / 0.05) ** 2 / 2) ** 2.5
+        return max(-27_376, min(27_376, field))
+
+    bench = Bench("pool", modern=True)
+    bench.world.field_counts = field_counts
+    _, wiring = run_setup(bench, Watcher(bench.world))
+    seen = abs(field_counts(0) - background)
+    assert 100 < wiring.magnetometer.marker_threshold_counts < 0.36 * seen
+
+
+@pytest.mark.parametrize(
+    ("fault", "doubt", "kept"),
+    [
+        (Fault(0, "jammed", "", 1000), "direction.*: no push moved", "reversed"),
+        (Fault(0, "missed_marker", "", 1000), "tell the marker threshold: .*magnet", "threshold"),
+        (Fault(0, "stuck", "magnetometer", 1000), "tell the marker threshold: ", "threshold"),
+    ],
+    ids=lambda each: getattr(each, "kind", ""),
+)
+def test_what_it_cannot_tell_it_does_not_guess(fault, doubt, kept):
+    bench = Bench("marina")
+    operator = Watcher(bench.world)
+    operator.may_push = lambda: bench.rig.inject(fault) or True
+    result, _ = run_setup(bench, operator)
+    assert re.search(doubt, result.doubt)
+    assert kept not in result.text
+    bench.rig.advance(bench.rig.time_s + 0.5)
+    assert is_braked(bench)
+
+
+def test_an_imu_that_dies_in_the_trial_of_the_brake_leaves_the_brake_on():
+    bench = Bench("marina", build=TURNED)
+    operator, drive = Watcher(bench.world), bench.world.drive
+
+    def sabotage(time_s):
+        duty, brake = drive(time_s)
+        if duty and brake and operator.questions == 2:
+            bench.rig.inject(Fault(time_s, "silent", "imu", 1000))
+        return duty, brake
+
+    bench.world.drive = sabotage
+    result, _ = run_setup(bench, operator)
+    assert "the IMU stopped answering" in result.doubt
+    bench.rig.advance(bench.rig.time_s + 0.5)
+    assert is_braked(bench)
+
+
+def test_an_imu_at_a_slant_has_no_mounting():
+    bench = Bench("tank")
+    truth = bench.world.imu_truth
+    bench.world.imu_truth = lambda time_s: (6.9, 6.9, *truth(time_s)[2:])
+    result, _ = run_setup(bench, Watcher(bench.world))
+    assert "degrees from the IMU's nearest axis" in result.doubt
+    assert "axis" not in result.text
+
+
+def test_an_operator_who_never_sees_it_move_gets_no_direction():
+    bench = Bench("pool", start_m=1.5)
+    result, _ = run_setup(bench, Watcher(bench.world, blinks=99))
+    assert "nobody saw" in result.doubt
+    assert "reversed" not in result.text
+
+
+def test_without_consent_it_writes_the_devices_alone():
+    bench = Bench("tank", build=replace(TURNED, imu_baud=19_200))
+    operator = Watcher(bench.world, consents=False)
+    result, wiring = run_setup(bench, operator)
+    assert (operator.pushes, result.doubt) == ([], "")
+    assert wiring.imu == replace(Partial.imu, device="dev/imu", baud=19_200)
