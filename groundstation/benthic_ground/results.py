@@ -9,6 +9,7 @@ from benthic_ground.arrays import Floats, Series
 from benthic_ground.flow.samples import Flow, place_profiles
 from benthic_ground.flow.sections import Sections, make_sections
 from benthic_ground.rail.locate import Located, locate
+from benthic_ground.rail.mounting import mounting_warnings
 from benthic_ground.rail.track import Score, maybe_score
 from benthic_ground.rail.traversals import Traversal, find_traversals
 from benthic_ground.recording import Recording
@@ -47,7 +48,8 @@ def analyse_recording(
     if truth and not score:
         covered = f"{track.time_s[0]:.0f} to {track.time_s[-1]:.0f} s"
         raise InputError(f"--truth has no row from {covered}. Put it on the recording's clock.")
-    warnings = [*recording.warnings, *located.warnings, *(flow.warnings if flow else ())]
+    warnings = mounting_warnings(recording)
+    warnings += [*recording.warnings, *located.warnings, *(flow.warnings if flow else ())]
     for kind in sorted({incident.kind for incident in located.incidents}):
         numbers = [str(traversal.number) for traversal in traversals if kind in traversal.flags]
         where = ", ".join(numbers[:10]) + (" and more" if len(numbers) > 10 else "")
