@@ -60,6 +60,7 @@ def test_the_threshold_lies_between_the_noise_and_the_marker(background, signal)
     [
         (Fault(0, "jammed", "", 1000), "direction.*: no push moved", "reversed"),
         (Fault(0, "missed_marker", "", 1000), "tell the marker threshold: .*magnet", "threshold"),
+        (Fault(0, "garbled", "imu", 1000), "direction.*: .*IMU|no answer|gyro gain", "axis"),
         (Fault(0, "stuck", "magnetometer", 1000), "tell the marker threshold: ", "threshold"),
     ],
     ids=lambda each: getattr(each, "kind", ""),
@@ -90,6 +91,13 @@ def test_an_imu_that_dies_in_the_trial_of_the_brake_leaves_the_brake_on():
     assert "the IMU stopped answering" in result.doubt
     bench.rig.advance(bench.rig.time_s + 0.5)
     assert is_braked(bench)
+
+
+def test_a_current_that_outruns_a_push_does_not_mirror_the_rail():
+    bench = Bench("marina", start_m=6.4)
+    bench.world.water = replace(bench.world.water, site=replace(bench.world.site, tide_m_s=-1.7))
+    _, wiring = run_setup(bench, Watcher(bench.world))
+    assert (wiring.motor.reversed, wiring.imu.right_axis) == (False, "+x")
 
 
 def test_an_imu_at_a_slant_has_no_mounting():

@@ -25,7 +25,7 @@ _MOST_PROBLEMS = 20
 _LOOK_BACK_LINES = 3
 _PROBLEM = re.compile(r", line (\d+): (.*)", re.DOTALL)
 # Without these a newer file would be spoilt, or a push might go to the release's channel.
-_INDISPENSABLE = re.compile(r"\b(version|chan+el)\b", re.IGNORECASE)
+_INDISPENSABLE = re.compile(r"version: this software|\bchan+el\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from benthic_shared.errors import InputError
 
 LEFT, RIGHT = -1, 1
 
-_MAY_PUSH = """The robot must be upright on its rail, in water, near the left end.
+_MAY_PUSH = """The robot must be upright on its rail, in calm water, near the left end.
 It will work its brake, make short pushes, and drive to that end. Watch it.
 Hands clear, and ready? [y/n] """
-_WHICH_WAY = "Which way did that last push move it? [l]eft, [r]ight, [a]gain: "
+_WHICH_WAY = "Which way did that push move it? [l]eft, [r]ight, [a]gain: "
 
 
 class Operator(Protocol):

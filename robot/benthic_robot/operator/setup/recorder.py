@@ -13,6 +13,7 @@ from benthic_robot.protocols.microstrain import Scale
 from benthic_shared.wiring import Vector, Wiring
 
 _SILENT_READS = 20
+_DAMAGED_BYTES_PER_FRAME = 2  # about one frame in fifteen
 _TICKS = 65_536
 
 
@@ -60,6 +61,8 @@ class _Listener:
 
     def recording(self, start_s: float, duration_s: float, invert_accel: bool) -> Recording:
         scale = self._scale
+        if self._imu.damaged_bytes > _DAMAGED_BYTES_PER_FRAME * len(self._frames):
+            raise DeviceError("too many of the IMU's samples are damaged; check its cable")
         accel_m_s2 = -scale.accel_m_s2 if invert_accel else scale.accel_m_s2
         samples = [
             Sample(

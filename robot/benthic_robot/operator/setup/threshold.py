@@ -12,6 +12,8 @@ from benthic_robot.operator.setup.recorder import Recording
 _MOVING_M_S = 0.07
 _FLAT_SHARE = 0.3  # of the readings under way, that are surely clear of any marker
 _NOISE_LAG = 3  # readings; a slow sensor repeats itself within fewer
+_STEADY = 5  # readings to a median: a wild one is not a marker
+_LEAVING_S = 1.0  # enough to cross the marker, and too little to reach another
 _NOISES = 8  # the least threshold, so that half of it is still clear of the noise
 _SIGNAL_SHARE = 1 / 3
 
@@ -25,9 +27,9 @@ class Marker:
 
 
 def measure_marker(
-    moves: Sequence[tuple[Recording, Motion]], at_end: Sequence[Recording]
+    moves: Sequence[tuple[Recording, Motion]], arrival: Recording, departure: Recording
 ) -> Marker:
-    """`moves` are the pushes that moved it, and `at_end` those that touched the end stop."""
+    """`moves` are the pushes that moved it, and the other two met and left the end stop."""
     runs = [_under_way(*move) for move in moves]
     fields = sorted(field for run in runs for field in run)
     if len(fields) <= 10 * _NOISE_LAG:
@@ -36,9 +38,9 @@ def measure_marker(
     count = int(_FLAT_SHARE * len(fields))
     low, high = min(zip(fields, fields[count:], strict=False), key=lambda ends: ends[1] - ends[0])
     background = (low + high) / 2
-    # The median of three: one wild reading is not a marker.
-    seen = [[field for _, field in recording.fields] for recording in at_end]
-    steady = [median(run[n : n + 3]) for run in seen for n in range(len(run) - 2)]
+    seen = [field for time_s, field in arrival.fields if time_s > arrival.duration_s]
+    seen += [field for time_s, field in departure.fields if time_s < _LEAVING_S]
+    steady = [median(seen[n : n + _STEADY]) for n in range(len(seen) - _STEADY + 1)]
     signal = max((field - background for field in steady), key=abs)
     steps = [
         abs(after - before)

@@ -20,7 +20,7 @@ _SMALL = 56, 1.5  # command and seconds, to suit a short tank
 _LARGER = MOST_COMMAND, 2.5  # for a weak thruster or a heavy robot
 _MOVED_M_S = 0.10
 _HELD_M_S = 0.06
-_MOST_SHOWINGS = 4
+_MOST_ROUND_TRIPS = 2
 _MOST_PUSHES_HOME = 16
 _OTHER: dict[Sense, Sense] = {
     "energise_to_hold": "energise_to_release",
@@ -76,7 +76,7 @@ class _Trials:
         right_axis = self._right_axis(rightwards)
         self.keys |= {"imu.right_axis": right_axis, "imu.up_axis": departure.motion.up_axis}
         moves = [(trial.recording, trial.motion) for trial in self._moves]
-        marker = measure_marker(moves, [arrival.recording, departure.recording])
+        marker = measure_marker(moves, arrival.recording, departure.recording)
         self.keys["magnetometer.marker_threshold_counts"] = marker.threshold_counts
         self._operator.say(
             f"Field in counts: background {marker.background_counts:.0f}, "
@@ -129,17 +129,22 @@ class _Trials:
             "check the thruster's leads, its battery and motor.channel"
         )
 
-    def _ask_way(self, trial: _Trial) -> Task[tuple[_Trial, int]]:
-        for showing in range(_MOST_SHOWINGS):
-            if showing:
-                self._operator.say("Push...")
-                push = trial.push._replace(command=-trial.push.command, braked_rests=True)
-                trial = yield from self._try(push, trial.sense)
-            way = self._operator.which_way(trial.push.command) if trial.moved else None
-            yield self._board.clock.now_s()  # a served clock has to catch up after a question
-            if way:
-                return trial, way
-        raise UnclearError("nobody saw which way it went. Run setup again, within sight of it")
+    def _ask_way(self, first: _Trial) -> Task[tuple[_Trial, int]]:
+        """About a push from under the brake, if there is one, that went the way of its thrust.
+
+        A robot that is adrift may be seen to go with the current, whichever way it is pushed.
+        """
+        for sign in (-1, 1) * _MOST_ROUND_TRIPS:
+            self._operator.say("Watch this push...")
+            push = Push(sign * first.push.command, first.push.duration_s, True)
+            trial = yield from self._try(push, first.sense)
+            pairs = zip(first.motion.velocity_m_s, trial.motion.velocity_m_s, strict=True)
+            if trial.moved and sign * sum(a * b for a, b in pairs) > 0:
+                way = self._operator.which_way(push.command)
+                yield self._board.clock.now_s()  # a served clock has to catch up after a question
+                if way:
+                    return trial, way
+        raise UnclearError("nobody saw it move clearly. Try in calmer water, within sight of it")
 
     def _go_left(self, rightwards: Push, sense: Sense) -> Task[_Trial]:
         """Returns the push that met the end stop. The first ones are short, as a tank is."""
