@@ -18,7 +18,8 @@ _TARGETS = {
     "hung": _DAEMONS,
 }
 # These happen to the computer, so only a lock-step run can have them.
-BOARD_KINDS = ("full_card", "slow_card", "clock_step", "killed", "hung", "power_cut")
+CARD_KINDS = ("full_card", "dead_card")
+BOARD_KINDS = (*CARD_KINDS, "slow_card", "clock_step", "killed", "hung", "power_cut")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Fault:
         "overheated",
         "flat_battery",
         "full_card",
+        "dead_card",
         "slow_card",
         "clock_step",
         "killed",

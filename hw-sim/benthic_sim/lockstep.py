@@ -3,33 +3,35 @@
 This stands in for the supervisor and the service too: it restarts, suspends and resumes as they do.
 """
 
+import errno
 import math
 import os
 from pathlib import Path
 
-from benthic_robot import orders
 from benthic_robot.bus import SIZE_BYTES, Bus
 from benthic_robot.daemons.base import Context, Daemon
 from benthic_robot.daemons.controller import THRUST_SILENCE_S
 from benthic_robot.daemons.table import fitted_daemons
+from benthic_robot.orders import SAVE_PERIOD_S, Keeper
 from benthic_robot.rings import RingReader, RingWriter
-from benthic_robot.saved import Saved, publish_gains, save_gains
+from benthic_robot.saved import Goto, Saved, publish_gains, save_gains
 from benthic_robot.storage import create_run
 from benthic_robot.suspend import suspend_seconds
 from benthic_shared.logformat import SEGMENT_GLOB
 from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL, THRUSTER, Level, Place
+from benthic_shared.records import PATROL, STANDING, THRUSTER, Level
 from benthic_shared.wiring import Wiring
 from benthic_sim.faults import Fault
 from benthic_sim.rig import Rig
 from benthic_sim.rig_board import RigBoard
 
 _TEND_S = 0.25
+_FOLLOW_S = 1.0
 _SLOW_CARD_S = 20.0
 
 
 class LockStep:
-    _context: Context
+    keeper: Keeper  # takes the operator's orders
 
     def __init__(self, rig: Rig, wiring: Wiring, mission: Mission, log_dir: Path) -> None:
         self.rig = rig
@@ -45,7 +47,11 @@ class LockStep:
 
     @property
     def finished(self) -> bool:
-        return bool(self.progress.place == Place.FINISHED)
+        return bool(self.bus.ring(STANDING).latest().done)
+
+    @property
+    def _context(self) -> Context:
+        return self.keeper.context
 
     @property
     def powered(self) -> bool:
@@ -68,15 +74,20 @@ class LockStep:
         self.rig.advance(end_s)
 
     def go_to(self, position_m: float, dwell_s: float) -> None:
-        orders.send_goto(self._context, orders.Goto(position_m, dwell_s))
+        self.keeper.go_to(Goto(position_m, dwell_s))
 
     def swap(self, mission: Mission) -> None:
-        self._context = orders.send_mission(self._context, mission)
+        self.keeper.swap(mission)
 
     def close(self) -> None:
         for daemon in filter(None, self._daemons):
             daemon.close()
-        save_gains(self._context, self._log_dir)
+        save_gains(self._context)
+
+    def _save(self, saved: Saved) -> None:
+        if self.rig.is_faulty("", "dead_card"):
+            raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+        self._saved = saved
 
     def _boot(self) -> None:
         saved, now_s = self._saved, self.rig.time_s
@@ -84,9 +95,8 @@ class LockStep:
         self.bus = Bus(memoryview(self._memory))
         self.run = create_run(self._log_dir, self.board.clock.boot_id()[:6])
         timing = now_s - saved.elapsed_s, saved.elapsed_s > 0
-        self._context = Context(
-            self.board, self.bus, self._wiring, saved.mission, self.run, *timing
-        )
+        context = Context(self.board, self.bus, self._wiring, saved.mission, self.run, *timing)
+        self.keeper, self._follow_s = Keeper(context, saved, self._save), now_s
         saved.publish(self.bus, now_s)
         self._patrol = RingReader(self.bus.ring(PATROL))
         self.progress = self._patrol.read()[-1]
@@ -100,6 +110,9 @@ class LockStep:
     def _tend(self, end_s: float) -> None:
         now_s = self.rig.time_s
         self.progress = [self.progress, *self._patrol.read()][-1]
+        if self.powered and now_s >= self._follow_s:
+            self.keeper.follow(SAVE_PERIOD_S)
+            self._follow_s = now_s + _FOLLOW_S
         while self.rig.board_faults:
             self._suffer(self.rig.board_faults.pop(0), now_s)
         if now_s >= self._boot_s:
@@ -115,8 +128,6 @@ class LockStep:
         elif fault.kind == "slow_card":
             self._due_s[self._names.index("logger")] += min(fault.duration_s, _SLOW_CARD_S)
         elif fault.kind == "power_cut":
-            self._saved = self._saved.updated(self._context, now_s - self._context.start_s)
-            save_gains(self._context, self._log_dir)
             for index in range(len(self._daemons)):
                 self._kill(index, math.inf)
             self._boot_s = now_s + fault.duration_s

@@ -17,7 +17,7 @@ from benthic_sim.devices.lis3mdl import FakeLis3mdl
 from benthic_sim.devices.motor import FakeMotor
 from benthic_sim.devices.roboteq import FakeRoboteq
 from benthic_sim.devices.serial_fake import SerialFake
-from benthic_sim.faults import BOARD_KINDS, Fault
+from benthic_sim.faults import BOARD_KINDS, CARD_KINDS, Fault
 from benthic_sim.physics.build import AS_DRAWN, Build
 from benthic_sim.physics.sites import Site
 from benthic_sim.physics.world import World
@@ -102,7 +102,7 @@ class Rig:
         if fault.kind == "surge":
             water, times_s = self.world.water, (fault.at_s, fault.at_s + fault.duration_s)
             self.world.water = replace(water, surges_s=(*water.surges_s, times_s))
-        elif fault.kind in BOARD_KINDS and fault.kind != "full_card":
+        elif fault.kind in BOARD_KINDS and fault.kind not in CARD_KINDS:
             self.board_faults.append(fault)
         else:
             duration_s = _PASSING_S if fault.kind == "false_marker" else fault.duration_s

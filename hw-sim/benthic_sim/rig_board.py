@@ -63,6 +63,8 @@ class RigBoard:
 
     def sync(self, descriptor: int) -> None:
         """A sync for each simulated second would only slow the run."""
+        if self.rig.is_faulty("", "dead_card"):
+            raise OSError(errno.EROFS, os.strerror(errno.EROFS))
 
 
 class _DirectPort:

@@ -17,7 +17,7 @@ SPACE = Stream(0, "space", free_mb="d")
 # When the supervisor stopped the thruster, for a controller that had fallen silent.
 CUT = Stream(0, "cut")
 STILL = Stream(0, "still", until_s="d")
-ORDER = Stream(0, "order", position_m="d", dwell_s="d", swaps="B")
+ORDER = Stream(0, "order", cue="B", position_m="d", dwell_s="d")
 MISSION = Stream(0, "mission", pickled=f"{5 * LIMIT_BYTES}s")
 # How far the logger has got in each ring, so that its successor repeats and skips nothing.
 CURSORS = Stream(
@@ -25,7 +25,14 @@ CURSORS = Stream(
 )
 
 # About a minute of each stream, to ride out a slow card or a restart of the logger.
-_SLOTS = {records.IMU: 1024, records.MAGNETOMETER: 1280, records.THRUSTER: 1280}
+_SLOTS = {
+    records.IMU: 1024,
+    records.MAGNETOMETER: 1280,
+    records.THRUSTER: 1280,
+    records.TICK: 640,
+    records.MACHINE: 256,
+    records.ORIGIN: 8,
+}
 _DEFAULT_SLOTS = 96
 
 

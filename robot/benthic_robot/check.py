@@ -15,8 +15,8 @@ from benthic_robot.board.linux import open_board
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.drivers.imu import Imu
-from benthic_robot.drivers.magnetometer import FULL_SCALE_COUNTS, is_saturated
 from benthic_robot.drivers.models import open_magnetometer, open_motor
+from benthic_robot.protocols.field import FULL_SCALE_COUNTS, is_saturated
 from benthic_robot.protocols.microstrain import GRAVITY_M_S2
 from benthic_robot.status import utc_text
 from benthic_shared.forecast import outlook

@@ -10,6 +10,7 @@ from benthic_shared.errors import BenthicError, InputError
 SUPERVISOR_SOCKET_NAME = "control.sock"
 SERVICE_SOCKET_NAME = "service.sock"
 LAST_STATUS_NAME = "last-status.json"
+CANCELLED_NAME = "cancelled"  # the saved mission was stopped, but could not be deleted
 # In the log folder. Hidden, so that a pull leaves them alone.
 SAVED_MISSION_NAME = ".mission.json"
 UNMOUNTED_NAME = ".not-mounted"  # on a card, it shows until the data's partition covers it
@@ -17,7 +18,10 @@ UNMOUNTED_NAME = ".not-mounted"  # on a card, it shows until the data's partitio
 PING_REQUEST = b"ping"
 STATUS_REQUEST = b"status"
 STOP_REQUEST = b"stop"
-GOTO_REQUEST = b"goto"  # then an `orders.Goto`, as JSON
+PAUSE_REQUEST = b"pause"
+RESUME_REQUEST = b"resume"
+RELEASE_REQUEST = b"release"
+GOTO_REQUEST = b"goto"  # then a `saved.Goto`, as JSON
 SWAP_REQUEST = b"swap"  # then the mission, as JSON
 
 ANSWER_TIMEOUT_S = 20.0
@@ -63,6 +67,7 @@ def read_status(run_dir: str, log_dir: str) -> dict[str, Any]:
         last = {}
     waiting = {
         "will_resume": Path(log_dir, SAVED_MISSION_NAME).exists(),
+        "cancelled": Path(run_dir, CANCELLED_NAME).exists(),
         "booting": Path(log_dir, UNMOUNTED_NAME).exists(),
     }
     return idle_status(log_dir) | dict(last) | waiting

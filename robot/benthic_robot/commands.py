@@ -1,10 +1,11 @@
 """What each command of `benthic-robot` does."""
 
 import argparse
+import math
 from contextlib import closing
 from pathlib import Path
 
-from benthic_robot import client, control, folders, orders
+from benthic_robot import client, control, folders, orders, saved
 from benthic_robot.board.interface import run_task
 from benthic_robot.board.linux import open_board
 from benthic_robot.jog import jog
@@ -13,9 +14,10 @@ from benthic_robot.service import serve
 from benthic_robot.status_text import show
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
-from benthic_shared.errors import InputError
+from benthic_shared.errors import BenthicError, InputError
 from benthic_shared.mission import Mission
 from benthic_shared.pulse import dwell_warning, load_patrol_mission
+from benthic_shared.soundness import doomed
 from benthic_shared.wiring import Wiring, load_wiring
 
 
@@ -26,28 +28,62 @@ def _check(wiring: Wiring, arguments: argparse.Namespace) -> int:
     return check(wiring, arguments.mission)
 
 
-def _load_mission(path: Path, wiring: Wiring) -> Mission:
+def _load_mission(
+    path: Path, wiring: Wiring, battery_v: float | None = None, free_mb: float | None = None
+) -> Mission:
     mission = load_patrol_mission(path)
     orders.check_equipment(mission, wiring, str(path))
     if wiring.adcp and (warning := dwell_warning(mission)):
         print(f"warning: {warning}")
+    for concern in doomed(mission, wiring, battery_v or math.nan, free_mb or math.nan):
+        print(f"warning: {concern}")
     return mission
 
 
 def _swap(wiring: Wiring, arguments: argparse.Namespace) -> int:
     try:
-        mission = _load_mission(arguments.mission, wiring)
-        show(control.give_order(wiring, client.SWAP_REQUEST, mission))
+        now = control.read_status(wiring)
+        mission = _load_mission(arguments.mission, wiring, now.get("battery_v"), now.get("free_mb"))
+        show(status := control.give_order(wiring, client.SWAP_REQUEST, mission))
     except InputError as error:
         raise InputError(f"{error} Nothing has changed on the robot.") from error
-    print("The new mission has begun.")
+    print("The new mission has begun." + " It stays paused until `resume`." * status["paused"])
     return 0
 
 
 def _goto(wiring: Wiring, arguments: argparse.Namespace) -> int:
-    goto = orders.Goto(arguments.position_m, arguments.dwell_s)
-    show(control.give_order(wiring, client.GOTO_REQUEST, goto))
+    goto = saved.Goto(arguments.position_m, arguments.dwell_s)
+    show(status := control.give_order(wiring, client.GOTO_REQUEST, goto))
+    if status.get("position_m") is None:
+        raise BenthicError("the robot has lost its place, and goes on with its mission.")
     print(f"It will stay at {goto.position_m:g} m for {goto.dwell_s:g} s, and then carry on.")
+    return 0
+
+
+def _pause(wiring: Wiring, arguments: argparse.Namespace) -> int:
+    show(control.give_order(wiring, client.PAUSE_REQUEST))
+    print(
+        "It stays paused until `resume`, after a reboot too. A release that falls due still fires."
+    )
+    return 0
+
+
+def _resume(wiring: Wiring, arguments: argparse.Namespace) -> int:
+    show(control.give_order(wiring, client.RESUME_REQUEST))
+    return 0
+
+
+def _release(wiring: Wiring, arguments: argparse.Namespace) -> int:
+    from benthic_robot.operator.release import release
+
+    release(wiring, asks=not arguments.yes)
+    return 0
+
+
+def _watch(wiring: Wiring, arguments: argparse.Namespace) -> int:
+    from benthic_robot.operator.watch import watch
+
+    watch(wiring, arguments.lines)
     return 0
 
 
@@ -84,7 +120,7 @@ def _jog(wiring: Wiring, arguments: argparse.Namespace) -> int:
         with closing(board.clock):
             run_task(jog(board, wiring.motor, command, arguments.seconds), board.clock)
     print(f"Jogged {arguments.direction} for {arguments.seconds:g} s. Thrust is zero.")
-    print("If it pushed the other way, change motor.reversed in robot.yaml.")
+    print("If it pushed the other way, run `setup`, or change motor.reversed in robot.yaml.")
     return 0
 
 
@@ -125,6 +161,17 @@ def _parser(default_config: Path) -> argparse.ArgumentParser:
     sub = commands.add_parser("status", help="say what the robot is doing")
     sub.add_argument("--json", action="store_true", help="for scripts")
     sub.set_defaults(run=_status)
+
+    sub = commands.add_parser("watch", help="live readings, a line a second, until Ctrl-C")
+    sub.add_argument("--lines", type=number_in(int, 1, 10**9), metavar="N", help="end after N")
+    sub.set_defaults(run=_watch)
+
+    commands.add_parser("pause", help="hold the mission where it is").set_defaults(run=_pause)
+    commands.add_parser("resume", help="go on after a pause or a rest").set_defaults(run=_resume)
+
+    sub = commands.add_parser("release", help="fire the release, and park")
+    sub.add_argument("--yes", action="store_true", help="without asking")
+    sub.set_defaults(run=_release)
 
     commands.add_parser("stop", help="stop the mission and close its log").set_defaults(run=_stop)
 

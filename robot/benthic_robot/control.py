@@ -28,7 +28,6 @@ _MOUNT_TIMEOUT_S = 120.0
 # Long enough for a retry or two, as when a killed run's daemons still hold the ports.
 _FAULT_PATIENCE_S = 4.0
 _POLL_S = 0.1
-_ACTING_S = 0.7
 
 
 def share_with_group(wiring: Wiring) -> None:
@@ -73,12 +72,15 @@ def _as_json(settings: Any) -> bytes:
     return json.dumps(asdict(settings), ensure_ascii=False, separators=(",", ":")).encode()
 
 
-def give_order(wiring: Wiring, request: bytes, details: Any) -> dict[str, Any]:
-    """Returns the status, once the controller has had time to act."""
-    if client.maybe_ask(wiring.run_dir, request + b" " + _as_json(details)) is None:
-        raise BenthicError("no mission is running. Use `start`.")
-    time.sleep(_ACTING_S)
-    return read_status(wiring)
+def give_order(wiring: Wiring, request: bytes, details: Any = None) -> dict[str, Any]:
+    """Returns the status, once the controller has obeyed."""
+    if client.maybe_ask(wiring.run_dir, request + b" " + (_as_json(details) if details else b"")):
+        if _comes_true(lambda: read_status(wiring).get("obeyed", True), client.ANSWER_TIMEOUT_S):
+            return read_status(wiring)
+        raise BenthicError("the order is saved, and the controller will obey once it runs again.")
+    if saved.exists(wiring.log_dir) and not saved.is_cancelled(wiring):
+        raise BenthicError("a saved mission is about to resume. Try again then, or use `stop`.")
+    raise BenthicError("no mission is running. Use `start`.")
 
 
 def read_status(wiring: Wiring) -> dict[str, Any]:
@@ -98,6 +100,13 @@ def start_here(wiring: Wiring, mission: Mission) -> dict[str, Any]:
     if free_mb(log_dir) < wiring.min_free_mb:
         raise BenthicError(f"{log_dir} has under {wiring.min_free_mb:g} MB free. Make room.")
     with claim_robot(wiring) as lock:
+        open_board(wiring, sleeps=False).clock.close()
+        try:
+            saved.save(wiring.log_dir, saved.Saved(mission).at(0))
+        except OSError as error:
+            problem = f"{log_dir} takes no writes ({error.strerror})"
+            raise BenthicError(f"{problem}, so nothing has started. Mend the card.") from error
+        Path(wiring.run_dir, client.CANCELLED_NAME).unlink(missing_ok=True)
         pid = _launch(wiring, saved.Saved(mission), lock)
     return _await_launch(wiring, pid)
 
@@ -105,13 +114,13 @@ def start_here(wiring: Wiring, mission: Mission) -> dict[str, Any]:
 def resume(wiring: Wiring) -> None:
     """The saved mission is read under the lock, so one that `stop` has cancelled stays so."""
     with claim_robot(wiring) as lock:
-        if kept := saved.maybe_load(wiring.log_dir):
+        if not saved.is_cancelled(wiring) and (kept := saved.maybe_load(wiring.log_dir)):
+            open_board(wiring, sleeps=False).clock.close()
             _launch(wiring, kept, lock)
 
 
 def _launch(wiring: Wiring, kept: saved.Saved, lock: BinaryIO) -> int:
     """Fork a detached supervisor, and return its process id."""
-    open_board(wiring, sleeps=False).clock.close()
     run = create_run(Path(wiring.log_dir), os.urandom(3).hex())
     sys.stdout.flush()
     # Keeps the children's collectors from touching, and so copying, the shared pages.
@@ -134,6 +143,7 @@ def _await_launch(wiring: Wiring, pid: int) -> dict[str, Any]:
     while (now_s := time.monotonic()) - start_s < _START_TIMEOUT_S:
         exited, exit_status = os.waitpid(pid, os.WNOHANG)
         if exited and exit_status:
+            saved.cancel(wiring)
             raise BenthicError(f"the supervisor failed. See {wiring.run_dir}/{_ERROR_LOG_NAME}.")
         if exited:
             return read_status(wiring)
@@ -158,16 +168,19 @@ def stop_mission(wiring: Wiring) -> bool:
     def ask() -> bool:
         return client.maybe_ask(wiring.run_dir, client.STOP_REQUEST) is not None
 
-    if ask():
-        await_end(wiring)
-        return True
-    if not saved.exists(wiring.log_dir):
-        return False
-    saved.forget(wiring.log_dir)
-    Path(wiring.run_dir, client.LAST_STATUS_NAME).unlink(missing_ok=True)  # it speaks of resuming
-    # The service may have read it already. Then it holds the lock, and a supervisor soon answers.
-    _await_stop(lambda: _is_free(wiring) or ask())
+    if not ask():
+        if not saved.exists(wiring.log_dir):
+            return False
+        saved.cancel(wiring)
+        Path(wiring.run_dir, client.LAST_STATUS_NAME).unlink(missing_ok=True)  # it is out of date
+        # The service may have read it already. Then it holds the lock, and a supervisor answers.
+        _await_stop(lambda: _is_free(wiring) or ask())
     await_end(wiring)
+    if not saved.cancel(wiring):
+        raise BenthicError(
+            "the robot has stopped, but the card takes no writes, so THE MISSION WILL RESUME after"
+            " a reboot. Unplug the thruster's battery; mend the card; then `stop` again."
+        )
     return True
 
 

@@ -96,6 +96,9 @@ def _resume(wiring: Wiring) -> bool:
     try:
         if not saved.exists(wiring.log_dir):
             return False
+        if saved.is_cancelled(wiring):
+            saved.cancel(wiring)
+            return False
         control.resume(wiring)
     except (BenthicError, OSError) as error:
         print(f"cannot resume the mission: {error}", file=sys.stderr, flush=True)

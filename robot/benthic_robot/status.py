@@ -7,10 +7,11 @@ from typing import Any
 
 from benthic_robot.bus import SOURCES, Condition
 from benthic_robot.daemons.base import Context
+from benthic_robot.orders import are_obeyed
 from benthic_robot.processes import DaemonProcess
 from benthic_robot.rings import RingReader
 from benthic_shared import records
-from benthic_shared.records import Level, Phase, Place, field_text
+from benthic_shared.records import Level, Phase, Place, Release, field_text
 
 _ALARMS_SHOWN = 3
 _HEARTBEAT_STALE_S = 3.0
@@ -40,23 +41,56 @@ def snapshot(context: Context, processes: list[DaemonProcess]) -> dict[str, Any]
         if patrol and patrol.wake_s
         else None,
         "marker": patrol.marker if patrol and patrol.marker >= 0 else None,
+        **_standing(context, now_s),
         **_steering(context),
         "traversals": patrol.traversals if patrol else 0,
         "hops": patrol.hops if patrol else 0,
-        "battery_v": round(power.battery_v, 1) if power else None,
+        "battery_v": _known(power, "battery_v", 1),
         "field": field.field if field else None,
-        "free_mb": round(context.board.free_mb(context.run)),
+        "free_mb": round(context.board.free_mb(context.run.parent)),
+        "readings": _readings(context, now_s),
         "health": {process.entry.name: _health(context, process, now_s) for process in processes},
         "alarms": _alarms(context),
     }
 
 
+def _known(record: Any, key: str, digits: int) -> float | None:
+    value: float = getattr(record, key, math.nan)
+    return round(value, digits) if math.isfinite(value) else None
+
+
+def _standing(context: Context, now_s: float) -> dict[str, Any]:
+    standing = context.bus.ring(records.STANDING).latest()
+    stopped = standing.parked or standing.finished
+    rest_s = 0 if stopped else max(0, math.ceil(standing.until_s - now_s))
+    return {
+        "paused": bool(standing.paused),
+        "rest_s": rest_s,
+        "cause": field_text(standing.cause) if rest_s or standing.parked else "",
+        "release": Release(standing.release).name.lower(),
+        "obeyed": are_obeyed(context.bus),
+    }
+
+
+def _readings(context: Context, now_s: float) -> dict[str, Any]:
+    """For `watch`. A reading that is not fresh is none."""
+    motion, field, machine, thrust = (
+        context.bus.ring(stream).latest()
+        for stream in (records.IMU, records.MAGNETOMETER, records.MACHINE, records.THRUSTER)
+    )
+    felt = motion and now_s - motion.time_s < _HEARTBEAT_STALE_S
+    return {
+        "accel": [motion.accel_x, motion.accel_y, motion.accel_z] if felt else None,
+        "field": field.field if field and now_s - field.time_s < _HEARTBEAT_STALE_S else None,
+        "command": thrust.command if thrust else 0,
+        **{key: _known(machine, key, 1) for key in ("battery_v", "thruster_a", "temperature_c")},
+    }
+
+
 def _steering(context: Context) -> dict[str, Any]:
     estimate = context.bus.ring(records.ESTIMATE).latest()
-    values = {
-        key: round(value, 3) if math.isfinite(value := getattr(estimate, key, math.nan)) else None
-        for key in ("position_m", "position_sd_m", "velocity_m_s", "force_n", "target_m")
-    }
+    keys = "position_m", "position_sd_m", "velocity_m_s", "force_n", "target_m"
+    values = {key: _known(estimate, key, 3) for key in keys}
     bits = estimate.rules if estimate else 0
     rules = [rule.label for n, rule in enumerate(context.mission.rules) if bits >> n & 1]
     return {**values, "mission": context.mission.name, "rules": rules}

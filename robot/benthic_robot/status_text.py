@@ -17,6 +17,23 @@ def problems(status: dict[str, Any]) -> dict[str, str]:
     return {name: text for name, text in health.items() if text not in ("ok", "starting")}
 
 
+def verdict(status: dict[str, Any]) -> str:
+    """Of a running mission."""
+    if status["state"] in ("parked", "finished"):
+        return str(status["state"]).upper()
+    if status["paused"] or status["rest_s"]:
+        return "PAUSED" if status["paused"] else "RESTING"
+    return "FAULT" if problems(status) else "OK"
+
+
+def doing(status: dict[str, Any]) -> str:
+    if status["paused"]:
+        return "until `resume`"
+    if status["rest_s"]:
+        return f"tries again in {status['rest_s']} s"
+    return _DOING[status["phase"]].format(status["direction"])
+
+
 def show(status: dict[str, Any], as_json: bool = False) -> None:
     print(json.dumps(status) if as_json else _render(status))
 
@@ -31,6 +48,8 @@ def _render(status: dict[str, Any]) -> str:
         # Whoever reads "stopped" may put a hand to the propeller.
         if status["booting"]:
             lines = ["BOOTING  the data area is not mounted yet. A saved mission may still resume"]
+        elif status["will_resume"] and status["cancelled"]:
+            lines.append("WARNING  it will resume after a reboot. Mend the card, and `stop` again")
         elif status["will_resume"]:
             lines = ["RESUMING once the service and the devices are up. `stop` cancels the mission"]
             lines += [f"before   {status['reason']}"] * bool(status["reason"])
@@ -42,13 +61,14 @@ def _render(status: dict[str, Any]) -> str:
 
 def _running_lines(status: dict[str, Any], state: str) -> list[str]:
     faults = problems(status)
-    verdict = "PARKED" if state == "parked" else "FAULT" if faults else "OK"
     hours, minutes = divmod(int(status["elapsed_s"]) // 60, 60)
     battery = "?" if status["battery_v"] is None else status["battery_v"]
     marker = "" if status["marker"] is None else f", last marker {status['marker']}"
     marker += f", wakes at {status['wake']}" if status["wake"] else ""
     lines = [
-        f"{verdict:8} {state}, {_DOING[status['phase']].format(status['direction'])}{marker}",
+        f"{verdict(status):8} {state}, {doing(status)}{marker}",
+        *[f"cause    {status['cause']}"] * bool(status["cause"]),
+        *[f"release  {status['release']}"] * (status["release"] != "unfired"),
         _place_line(status),
         *(f"rule     {label}" for label in status["rules"]),
         f"done     {status['traversals']} traversals, {status['hops']} hops"

@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -20,12 +21,21 @@ def next_number(folder: Path, pattern: str) -> int:
 
 
 def create_run(log_dir: Path, suffix: str) -> Path:
-    """A new run's folder. The suffix keeps runs from two cards apart on the laptop."""
+    """A new run's folder. The suffix keeps runs from two cards apart on the laptop.
+
+    On a card that takes no writes it is only a name, since the release must still fire.
+    """
     log_dir.mkdir(parents=True, exist_ok=True)
     run = log_dir / logformat.run_name(next_number(log_dir, logformat.RUN_PATTERN), suffix)
-    run.mkdir()
-    sync_path(log_dir)
+    with suppress(OSError):
+        _make_run(run)
     return run
+
+
+def _make_run(run: Path) -> None:
+    if not run.exists():
+        run.mkdir()
+        sync_path(run.parent)
 
 
 def segment_header(run: Path, boot_id: str, wiring: Wiring, mission: Mission) -> bytes:
@@ -50,6 +60,7 @@ class Segment:
 
     def __init__(self, board: Board, run: Path) -> None:
         self._board = board
+        _make_run(run)
         path = run / logformat.segment_name(next_number(run, logformat.SEGMENT_PATTERN))
         self._file = path.open("xb", buffering=0)
         self.size_bytes = 0

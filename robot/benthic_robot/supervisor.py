@@ -2,12 +2,14 @@
 
 import gc
 import json
+import math
 import os
 import select
 import signal
 import socket
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -17,21 +19,19 @@ from benthic_robot.bus import shared_bus
 from benthic_robot.daemons.base import Context
 from benthic_robot.daemons.table import fitted_daemons
 from benthic_robot.processes import DaemonProcess, Doorbell, StopSignal
-from benthic_robot.rings import RingReader, RingWriter
+from benthic_robot.rings import RingWriter
 from benthic_robot.suspend import Suspender
 from benthic_robot.thrust_watch import ThrustWatch
 from benthic_shared import link
 from benthic_shared.errors import BenthicError
 from benthic_shared.files import write_atomically
 from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL, Level, Place
+from benthic_shared.records import PATROL, STANDING, THRUSTER, Level
 from benthic_shared.settings import parse_settings
 from benthic_shared.wiring import Wiring
 
 _TEND_PERIOD_S = 1.0
 _RESTARTING_PERIOD_S = 0.1
-_JUST_BEGUN_S = 0.5  # any time at all marks a saved mission as one to resume
-_SAVE_PERIOD_S = 600.0
 _MOST_CALLERS = 16
 
 
@@ -39,24 +39,26 @@ class Supervisor:
     def __init__(self, wiring: Wiring, kept: saved.Saved, run: Path, lock: BinaryIO) -> None:
         self._run_dir = Path(wiring.run_dir)
         self._lock = lock
-        self._kept = kept
         board, bus = open_board(wiring, sleeps=False), shared_bus()
         now_s = board.clock.now_s()
         start_s, resumed = now_s - kept.elapsed_s, kept.elapsed_s > 0
-        self._context = Context(board, bus, wiring, kept.mission, run, start_s, resumed)
+        context = Context(board, bus, wiring, kept.mission, run, start_s, resumed)
+        self._keeper = orders.Keeper(context, kept, partial(saved.save, wiring.log_dir))
         kept.publish(bus, now_s)
         self._suspender = Suspender(wiring.suspend_command) if wiring.suspend_command else None
-        self._progress: Any = None
         self._callers: list[socket.socket] = []
         self._events = RingWriter(self._context.bus.events("supervisor"))
         if problem := saved.publish_gains(bus, Path(wiring.log_dir), kept.mission, now_s):
             self._log(Level.WARNING, problem)
-        self._patrol = RingReader(self._context.bus.ring(PATROL))
         self._server = link.listen(self._run_dir / client.SUPERVISOR_SOCKET_NAME)
         self._processes = [
             DaemonProcess(entry, self._context, self._close_inherited)
             for entry in fitted_daemons(wiring)
         ]
+
+    @property
+    def _context(self) -> Context:
+        return self._keeper.context
 
     def run(self) -> None:
         """Returns when the mission has finished or been stopped."""
@@ -65,11 +67,11 @@ class Supervisor:
         self._remember(client.idle_status(log_dir, "stopped", "it did not end cleanly"))
         try:
             if self._context.resumed:
-                parked = ", still parked" if self._kept.parked else ""
-                self._log(Level.WARNING, f"mission resumed after a reboot or a crash{parked}")
+                kept = self._keeper.kept
+                still = ", still parked" if kept.parked else ", still paused" * kept.paused
+                self._log(Level.WARNING, f"mission resumed after a reboot or a crash{still}")
             else:
                 self._log(Level.INFO, "mission started")
-            self._keep(self._kept.elapsed_s or _JUST_BEGUN_S)
             for process in reversed(self._processes):
                 process.start()
             state, reason = self._supervise(stop)
@@ -77,20 +79,20 @@ class Supervisor:
             last = self._status()
         finally:
             self._stop_daemons()
-            self._save_gains()
+            saved.save_gains(self._context)
             (self._run_dir / client.SUPERVISOR_SOCKET_NAME).unlink(missing_ok=True)
-        kept = {key: last[key] for key in ("run", "traversals", "hops", "alarms")}
-        self._remember(client.idle_status(log_dir, state, reason) | kept)
+        counts = {key: last[key] for key in ("run", "traversals", "hops", "alarms", "release")}
+        self._remember(client.idle_status(log_dir, state, reason) | counts)
 
     def _supervise(self, stop: StopSignal) -> tuple[str, str]:
-        log_dir, clock = self._context.wiring.log_dir, self._context.board.clock
+        wiring, clock = self._context.wiring, self._context.board.clock
         bell, watch = Doorbell(), ThrustWatch(self._processes[0])
         tend_s = 0.0
         while not stop.is_set:
             if time.monotonic() >= tend_s:
                 self._tend()
-                if self._progress.place == Place.FINISHED:
-                    saved.forget(log_dir)
+                if self._context.bus.ring(STANDING).latest().done:
+                    saved.cancel(wiring)
                     return "finished", "its traversals or its time are done"
                 all_run = all(process.pid for process in self._processes)
                 tend_s = time.monotonic() + _TEND_PERIOD_S * all_run
@@ -103,38 +105,21 @@ class Supervisor:
                 bell.quiet()
                 tend_s = 0.0
             if ready and client.STOP_REQUEST in self._serve(ready):
-                saved.forget(log_dir)
+                saved.cancel(wiring)
                 return "stopped", "stopped by the operator"
-        self._keep(clock.now_s() - self._context.start_s)
+        self._keeper.follow(0.0)
         return "stopped", "stopped by a signal; the service would resume it"
 
     def _tend(self) -> None:
-        self._progress = [self._progress, *self._patrol.read()][-1]
-        self._follow_progress()
+        bus, now_s = self._context.bus, self._context.board.clock.now_s()
+        # A slow card must not keep this loop from its watch on thrust, if it can wait.
+        thrust = bus.ring(THRUSTER).latest()
+        self._keeper.follow(math.inf if thrust and thrust.command else orders.SAVE_PERIOD_S)
+        if self._suspender and (problem := self._suspender.tend(bus.ring(PATROL).latest(), now_s)):
+            self._log(Level.WARNING, problem)
         for process in self._processes:
             if problem := process.tend():
                 self._log(Level.FAULT, problem)
-
-    def _follow_progress(self) -> None:
-        kept, progress, now_s = self._kept, self._progress, self._context.board.clock.now_s()
-        elapsed_s = now_s - self._context.start_s
-        parked = progress.place == Place.PARKED
-        differs = progress.traversals != kept.traversals or parked != kept.parked
-        changed = differs and progress.time_s >= self._context.start_s
-        if changed or elapsed_s - kept.elapsed_s > _SAVE_PERIOD_S:
-            self._keep(elapsed_s)
-        if self._suspender and (problem := self._suspender.tend(progress, now_s)):
-            self._log(Level.WARNING, problem)
-
-    def _save_gains(self) -> None:
-        saved.save_gains(self._context, Path(self._context.wiring.log_dir))
-
-    def _keep(self, elapsed_s: float) -> None:
-        self._kept = self._kept.updated(self._context, elapsed_s)
-        self._save_gains()
-        # On a full card the state saved before stays, whole.
-        with suppress(OSError):
-            saved.save(self._context.wiring.log_dir, self._kept)
 
     def _serve(self, ready: list[Any]) -> list[bytes]:
         """Returns the requests. A slow caller is never waited for, since thrust may be on."""
@@ -161,15 +146,19 @@ class Supervisor:
         return request
 
     def _obey(self, request: bytes, details: str) -> None:
+        keeper = self._keeper
         if request == client.GOTO_REQUEST:
-            orders.send_goto(self._context, parse_settings(orders.Goto, details, "goto"))
+            keeper.go_to(parse_settings(saved.Goto, details, "goto"))
         elif request == client.SWAP_REQUEST:
-            self._save_gains()
-            mission = parse_settings(Mission, details, "the mission")
-            self._context = orders.send_mission(self._context, mission)
+            keeper.swap(parse_settings(Mission, details, "the mission"))
             for process in self._processes:
                 process.context = self._context
-            self._keep(_JUST_BEGUN_S)
+        elif request == client.PAUSE_REQUEST:
+            keeper.pause()
+        elif request == client.RESUME_REQUEST:
+            keeper.resume()
+        elif request == client.RELEASE_REQUEST:
+            keeper.release()
 
     def _status(self) -> dict[str, Any]:
         return status.snapshot(self._context, self._processes)

@@ -151,16 +151,16 @@ class Batteries:
     full_v: float | None = bounded(1, 70, None)
 
     def __post_init__(self) -> None:
-        if self._ends_v[0] >= self._ends_v[1]:
+        if self.ends_v[0] >= self.ends_v[1]:
             raise ConflictError("full_v", "it must be above empty_v. Give both.")
 
     @property
-    def _ends_v(self) -> tuple[float, float]:
+    def ends_v(self) -> tuple[float, float]:
         """Unless they are given, a lead-acid battery's at rest."""
         return self.empty_v or 0.95 * self.voltage_v, self.full_v or 1.065 * self.voltage_v
 
     def percent(self, resting_v: float) -> float:
-        empty_v, full_v = self._ends_v
+        empty_v, full_v = self.ends_v
         return min(100.0, max(0.0, 100 * (resting_v - empty_v) / (full_v - empty_v)))
 
 

@@ -42,6 +42,31 @@ class Phase(IntEnum):
     SLEEP = 4
 
 
+class Release(IntEnum):
+    UNFIRED = 0
+    DUE = 1
+    FIRED = 2
+
+
+class Card(IntEnum):
+    SILENT = 0  # the logger has not said lately
+    WRITING = 1
+    FAILED = 2
+
+
+class Cue(IntEnum):
+    """The kinds of record in the stream `cue`, with their two numbers."""
+
+    SCALE = 0  # the IMU's m/s2 and rad/s for each count
+    WATER = 1  # the ADCP's temperature and flow
+    CUT = 2  # the supervisor stopped the thruster
+    GOTO = 3  # position and dwell
+    SWAP = 4
+    PAUSE = 5
+    RESUME = 6
+    RELEASE = 7
+
+
 class Level(IntEnum):
     INFO = 0
     WARNING = 1
@@ -95,6 +120,36 @@ ESTIMATE = Stream(
     target_m="f",
     rules="H",
 )
+MEMORY_FIELDS = {
+    **dict.fromkeys(("paused", "parked", "finished", "release"), "B"),
+    **dict.fromkeys(("rests", "resets"), "I"),
+    **dict.fromkeys(("spent_a_h", "until_s"), "d"),
+    "cause": "220s",
+    **dict.fromkeys(("pushed_s", "goto_m", "goto_dwell_s"), "d"),
+}
+# The guard's standing. `obeyed` counts the operator's orders; `done` lets the supervisor end.
+STANDING = Stream(12, "standing", **MEMORY_FIELDS, obeyed="I", done="B")
+# The next five are what a replay needs besides the samples. First, what a controller began with.
+ORIGIN = Stream(
+    13,
+    "origin",
+    **MEMORY_FIELDS,
+    **dict.fromkeys(("start_s", "wake_s", "still_until_s"), "d"),
+    **dict.fromkeys(("traversals", "hops"), "I"),
+    **dict.fromkeys(("resumed", "restarted"), "B"),
+    gains="2448s",
+)
+# Each decision, with the age of the newest samples that it had.
+TICK = Stream(14, "tick", imu_age_s="f", field_age_s="f")
+CUE = Stream(15, "cue", cue="B", at_s="d", first="d", second="d")
+MACHINE = Stream(
+    16,
+    "machine",
+    **dict.fromkeys(("battery_v", "battery_a", "thruster_a", "temperature_c", "free_mb"), "f"),
+    **dict.fromkeys(("connected", "output_cut", "card"), "B"),
+)
+MOTOR_FAULT = Stream(17, "motor_fault", latch="10s", text="120s")
+REPLAY_STREAMS = (ORIGIN, TICK, CUE, MACHINE, MOTOR_FAULT)
 # The source of the events that say why the robot changed its plan.
 DECISION = "decision"
 
@@ -110,6 +165,8 @@ LOGGED_STREAMS = (
     CLOCK,
     EVENT,
     ESTIMATE,
+    STANDING,
+    *REPLAY_STREAMS,
 )
 # Their latest record holds until the next, so each segment starts with a copy of it.
 HELD_STREAMS = (IMU_SCALE, THRUSTER, CLOCK)

@@ -7,9 +7,11 @@ These are plain comparisons, light enough for `start`. Those that need a forecas
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from benthic_shared.mission import FULL_COMMAND, Mission, Rule
+from benthic_shared.route import MARKER_REACH_M
 from benthic_shared.wiring import Wiring
 
 
@@ -39,6 +41,7 @@ def concerns(mission: Mission, wiring: Wiring | None, now: Measured) -> list[Con
         *_limits_now(mission, now),
         *_battery(mission, now.battery_v),
         *_limits_under_way(mission),
+        *_markers(mission),
         *_timing(mission),
         *(_equipment(mission, wiring) if wiring else ()),
     ]
@@ -46,7 +49,7 @@ def concerns(mission: Mission, wiring: Wiring | None, now: Measured) -> list[Con
 
 def is_as_declared(mission: Mission, battery_v: float) -> bool:
     """With room for a battery that is flat, or fresh from its charger."""
-    empty_v, full_v = mission.batteries._ends_v
+    empty_v, full_v = mission.batteries.ends_v
     return 0.9 * empty_v <= battery_v <= 1.15 * full_v
 
 
@@ -76,7 +79,7 @@ def _limits_now(mission: Mission, now: Measured) -> Iterator[Concern]:
 
 def _battery(mission: Mission, battery_v: float) -> Iterator[Concern]:
     batteries, limit_v = mission.batteries, mission.failsafes.low_battery.limit
-    empty_v, full_v = mission.batteries._ends_v
+    empty_v, full_v = mission.batteries.ends_v
     declared = f"{empty_v:.1f} to {full_v:.1f} V"
     keys = "batteries.voltage_v"
     if batteries.empty_v or batteries.full_v:
@@ -126,6 +129,13 @@ def _limits_under_way(mission: Mission) -> Iterator[Concern]:
         if rule.limit >= most if rule.sign > 0 else rule.limit <= least:
             key = "rules.above" if rule.sign > 0 else "rules.below"
             yield Concern(f"the rule '{rule.label}' can never begin; change {key}")
+
+
+def _markers(mission: Mission) -> Iterator[Concern]:
+    gap_m = min((right - left for left, right in pairwise(mission.rail.markers_m)), default=1.0)
+    if gap_m < 4 * MARKER_REACH_M:
+        problem = f"markers {gap_m:g} m apart would be seen as one"
+        yield Concern(f"{problem}; correct rail.span_m or rail.markers_m", True)
 
 
 def _timing(mission: Mission) -> Iterator[Concern]:

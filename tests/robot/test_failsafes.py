@@ -38,7 +38,8 @@ def test_a_healthy_patrol_raises_no_alarm(tmp_path, site, modern):
     [
         ("flat_battery", "low_battery"),
         ("full_card", "low_storage"),
-        ("jammed", "stall"),
+        ("emergency_stop", "the motor controller reports emergency stop"),
+        ("short_circuit", "the motor controller reports short circuit"),
     ],
 )
 def test_it_parks_for_good_and_says_why(tmp_path, kind, reason):

@@ -7,7 +7,7 @@ from benthic_shared.pulse import pulse_command
 
 def count_markers(fields):
     detector = MarkerDetector(threshold_counts=200)
-    detector.settle()
+    detector.take_background(100)
     count = 0
     for n, field in enumerate(fields):
         before = detector.on_marker

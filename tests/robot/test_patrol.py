@@ -46,7 +46,7 @@ def test_it_counts_intermediate_markers_and_recovers_from_a_lost_magnet(tmp_path
     bench = Bench("long", dwell_s=0).start(tmp_path)
     bench.wait_for(lambda: bench.progress.traversals == 1)
     assert (bench.progress.marker, round(bench.world.position_m)) == (10, 40)
-    bench.world.rail._marker_counts[4] = 0
+    bench.world.rail.marker_counts[4] = 0
     bench.wait_for(lambda: bench.progress.traversals == 2)
     assert (bench.progress.marker, round(bench.world.position_m)) == (0, 0)
     said = texts(bench.finish(), "controller")
@@ -63,10 +63,10 @@ def test_the_brake_holds_it_still_through_each_dwell(tmp_path):
     assert bench.world.position_m == stopped_m > 1
 
 
-def test_it_parks_at_an_end_that_has_lost_its_magnet(tmp_path):
+def test_it_rests_at_an_end_that_has_lost_its_magnet(tmp_path):
     bench = Bench("tank", dwell_s=0)
-    bench.world.rail._marker_counts[1] = 0
-    bench.start(tmp_path).wait_for(lambda: bench.progress.place == Place.PARKED)
+    bench.world.rail.marker_counts[1] = 0
+    bench.start(tmp_path).wait_for(lambda: bench.standing.rests)
     bench.wait(20)
     assert not bench.truth()[2][-150:].any()
-    assert "parked: stall" in texts(bench.finish(), "controller")[-1]
+    assert "resting for 60 s: missing_magnet" in texts(bench.finish(), "controller")[-1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from benthic_ground.readers.deployment import read_recording
 from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL
+from benthic_shared.records import PATROL, STANDING
 from benthic_shared.settings import parse_settings
 from benthic_shared.wiring import Wiring
 from benthic_sim.lockstep import LockStep
@@ -44,6 +44,10 @@ class Bench:
     @property
     def progress(self):
         return self.run.bus.ring(PATROL).latest()
+
+    @property
+    def standing(self):
+        return self.run.bus.ring(STANDING).latest()
 
     def wait(self, duration_s):
         self.run.run_until(self.rig.time_s + duration_s)

@@ -7,6 +7,7 @@ from random import Random
 from benthic_sim.physics.sites import Site
 
 _MARKER_WIDTH_M = 0.05
+_EARTH_COUNTS = 430, 1110  # 0.25 to 0.65 gauss
 
 
 class _Ripple:
@@ -33,7 +34,11 @@ class Rail:
         self._bumps = _Ripple(random, 0.7, 2.5)
         self._roughness = _Ripple(random, 0.4, 2.0)
         self._background = _Ripple(random, 2.0, 7.0)
-        self._marker_counts = [random.uniform(450, 800) for _ in site.markers_m]
+        sizes = [random.uniform(450, 800) for _ in site.markers_m]
+        # Either pole of a magnet may be up, and the Earth's field may have either sign.
+        self.marker_counts = [random.choice((-1, 1)) * size for size in sizes]
+        self.earth_counts = random.choice((-1, 1)) * random.uniform(*_EARTH_COUNTS)
+        self.stray_magnets: list[tuple[float, float]] = []  # position and counts
 
     def _bay(self, position_m: float) -> int:
         """The marker at the right of the bay that holds this position."""
@@ -52,8 +57,9 @@ class Rail:
     def field_counts(self, position_m: float, magnets: bool = True) -> float:
         """A dipole under the sensor, on a background that varies along the rail."""
         bay = self._bay(position_m)
-        field = 120 + 7 * self._background.at(position_m)
-        for marker in (bay - 1, bay) if magnets else ():
-            offset = (position_m - self.site.markers_m[marker]) / _MARKER_WIDTH_M
-            field += self._marker_counts[marker] / (1 + offset * offset / 2) ** 2.5
+        field = self.earth_counts + 7 * self._background.at(position_m)
+        near = [(self.site.markers_m[n], self.marker_counts[n]) for n in (bay - 1, bay)]
+        for at_m, counts in near + self.stray_magnets if magnets else ():
+            offset = (position_m - at_m) / _MARKER_WIDTH_M
+            field += counts / (1 + offset * offset / 2) ** 2.5
         return field

@@ -6,10 +6,11 @@ from contextlib import closing, suppress
 from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.bus import CURSORS, SPACE
 from benthic_robot.daemons.base import Context, Daemon
-from benthic_robot.orders import Inbox
+from benthic_robot.orders import Swaps
 from benthic_robot.rings import RingReader, RingWriter
 from benthic_robot.storage import Segment, segment_header
 from benthic_shared.logformat import END_STREAM, encode_block
+from benthic_shared.mission import Mission
 from benthic_shared.records import CLOCK, HELD_STREAMS, Level
 
 SEGMENT_BYTES = 4 * 2**20
@@ -23,17 +24,17 @@ class LoggerDaemon(Daemon):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._inbox = Inbox(context)
-        self._describe(context)
+        self._swaps = Swaps(context)
+        self._describe(context.mission)
         self._cursors = RingWriter(context.bus.ring(CURSORS))
         self._spaces = RingWriter(context.bus.ring(SPACE))
         self._offsets = RingWriter(context.bus.ring(CLOCK))
         self._offset_s: float | None = None
         self._offset_logged_s = -math.inf
 
-    def _describe(self, context: Context) -> None:
-        boot_id = self.clock.boot_id()
-        self._header = segment_header(context.run, boot_id, context.wiring, context.mission)
+    def _describe(self, mission: Mission) -> None:
+        context = self.context
+        self._header = segment_header(context.run, self.clock.boot_id(), context.wiring, mission)
 
     def serve(self) -> Task[None]:
         # Whatever did not reach the card before is taken from the rings again.
@@ -58,7 +59,7 @@ class LoggerDaemon(Daemon):
                 self.report_noise(sum(reader.lost for reader in readers), "records lost: slow card")
                 yield self.next_tick_s(_PERIOD_S)
                 # A swapped mission goes in the header of a new segment.
-                if swapped := self._inbox.read()[0]:
+                if swapped := self._swaps.maybe_mission():
                     self._describe(swapped)
                     break
         except GeneratorExit:
@@ -95,7 +96,7 @@ class LoggerDaemon(Daemon):
         return blocks
 
     def _measure_space(self) -> float:
-        free_mb = self.context.board.free_mb(self.context.run)
+        free_mb = self.context.board.free_mb(self.context.run.parent)
         self._spaces.write(self.clock.now_s(), free_mb)
         return free_mb
 

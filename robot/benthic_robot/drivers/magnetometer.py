@@ -6,14 +6,6 @@ from benthic_robot.board.interface import Board, DeviceError, describe
 from benthic_robot.protocols import cmps03, lis3mdl
 from benthic_shared.wiring import MagnetometerWiring
 
-# The LIS3MDL's 16 gauss. No level is published for the CMPS03, and this is near its word's end.
-FULL_SCALE_COUNTS = 27_376
-
-
-def is_saturated(field: float) -> bool:
-    """A magnet close by pins the reading, which then has no noise."""
-    return abs(field) >= FULL_SCALE_COUNTS
-
 
 class Magnetometer(ABC):
     _usual_address: int

@@ -1,8 +1,4 @@
-"""How the robot leans, from its accelerometer.
-
-A robot that thrust moves is pressed back by drag. One that is held at its rollers is tipped
-forward instead, which is how a jam or an end stop shows.
-"""
+"""How the robot leans, from its accelerometer."""
 
 import math
 
@@ -11,6 +7,8 @@ from benthic_shared.wiring import ImuWiring, body_axes
 _QUICK_S = 0.25
 _RESTING_S = 2.0
 _USUAL_S = 4 * 3600.0
+_COASTING_S = 5.0
+_TIDE_DEG = 0.6  # a current that leans it further is never taken for the usual
 
 
 class Lean:
@@ -18,29 +16,45 @@ class Lean:
         self._right, self._up, _ = body_axes(wiring)
         self._quick = min(1.0, 1 / (wiring.rate_hz * _QUICK_S))
         self._slow = min(1.0, 1 / (wiring.rate_hz * _RESTING_S))
-        self._pitch_deg = 0.0
-        self._resting_deg: float | None = None
-        self._usual_deg = self.tilt_deg = 0.0
+        self._pitch_deg = self._resting_deg = self._usual_deg = self._upright_deg = math.nan
+        self._coasts, self._most_coasts = 0.0, wiring.rate_hz * _COASTING_S
         self._rests, self._most_rests = 0, wiring.rate_hz * _USUAL_S
+        self.tilt_deg = 0.0
 
-    def update(self, x: int, y: int, z: int, resting: bool) -> None:
-        """One sample, in counts along the IMU's own axes."""
+    @property
+    def leans_deg(self) -> tuple[float, float]:
+        """To the right: from how it last stood at rest, and from how it usually does."""
+        usual_deg, upright_deg = self._usual_deg, self._upright_deg
+        if abs(usual_deg - upright_deg) > _TIDE_DEG:
+            usual_deg = upright_deg + math.copysign(_TIDE_DEG, usual_deg - upright_deg)
+        return self._pitch_deg - self._resting_deg, self._pitch_deg - usual_deg
+
+    @property
+    def current_deg(self) -> float:
+        """How far the water leaned it to the right, as it last stood."""
+        upright_deg = self._usual_deg if math.isnan(self._upright_deg) else self._upright_deg
+        return self._resting_deg - upright_deg
+
+    def coast(self, count: int) -> None:
+        """A robot that drifts with the water stands upright, whatever the current."""
+        self._coasts = min(self._coasts + count, self._most_coasts)
+        before_deg = self._pitch_deg if math.isnan(self._upright_deg) else self._upright_deg
+        share = min(1.0, count / self._coasts)
+        self._upright_deg = before_deg + share * (self._pitch_deg - before_deg)
+
+    def update(self, x: float, y: float, z: float, count: int, resting: bool) -> None:
+        """The sum of `count` samples, in counts along the IMU's own axes."""
         (rx, ry, rz), (ux, uy, uz) = self._right, self._up
         up = ux * x + uy * y + uz * z
         pitch_deg = math.degrees(math.atan2(-(rx * x + ry * y + rz * z), up))
         self.tilt_deg = math.degrees(math.atan2(math.sqrt(x * x + y * y + z * z - up * up), up))
-        if self._resting_deg is None:
+        if math.isnan(self._pitch_deg):
             self._pitch_deg = self._resting_deg = self._usual_deg = pitch_deg
-        self._pitch_deg += self._quick * (pitch_deg - self._pitch_deg)
+        self._pitch_deg += (1 - (1 - self._quick) ** count) * (pitch_deg - self._pitch_deg)
         if resting:
-            self._rests += 1
-            self._resting_deg += self._slow * (pitch_deg - self._resting_deg)
-            self._usual_deg += (pitch_deg - self._usual_deg) / min(self._rests, self._most_rests)
-
-    def forward_deg(self, command: int) -> float:
-        """From how it last stood at rest, and from how it usually does, whichever is less.
-
-        A strong current leans a braked robot over, and letting go must not look like a stall.
-        """
-        way = math.copysign(1, command)
-        return min(way * (self._pitch_deg - at) for at in (self._resting_deg or 0, self._usual_deg))
+            self._resting_deg += (1 - (1 - self._slow) ** count) * (pitch_deg - self._resting_deg)
+            self._rests += count
+            share = count / min(self._rests, self._most_rests)
+            self._usual_deg += share * (pitch_deg - self._usual_deg)
+            # Growth and drift change its trim, and a steered robot may never coast.
+            self._upright_deg += (pitch_deg - self._upright_deg) * count / self._most_rests

@@ -1,327 +1,320 @@
-"""The patrol: left end, free space, right end. docs/robot.md describes the rules."""
+"""The patrol's round of hop, coast, dwell and sleep. It only wishes: the guard decides."""
 
 import math
-from typing import Any, NamedTuple
 
+from benthic_robot.mission import causes, ends
+from benthic_robot.mission.background import Survey
+from benthic_robot.mission.causes import Clues
 from benthic_robot.mission.markers import MarkerDetector
-from benthic_robot.mission.schedule import Timetable
+from benthic_robot.mission.state import LEFT, RIGHT, State
+from benthic_robot.protocols.field import is_saturated
+from benthic_robot.safety.guard import Report
+from benthic_robot.safety.senses import Senses
+from benthic_robot.steering.navigator import Navigator
+from benthic_robot.steering.pilot import WAKING_S, Pilot
 from benthic_shared.mission import Mission
-from benthic_shared.pulse import nominal_thrust_n, pulse_command
-from benthic_shared.records import Level, Phase, Place
+from benthic_shared.pulse import nominal_thrust_n, pulse_command, waking_s
+from benthic_shared.records import Phase, Place
 
-LEFT, RIGHT = -1, 1
-UNKNOWN_MARKER = -1
-
-_ENDS = (Place.LEFT_END, Place.RIGHT_END)
 _HOMING_DWELL_S = 1.0
-# One hop each way is sure to leave whatever marker the robot started on.
-_PROBE_HOPS = 2
-# A share of the distance to the next marker, by nominal thrust. That overstates the real
-# distance severalfold on a sagging rail, hence the wide margin.
-_SAME_MARKER_WITHIN = 0.3
+_SETTLING_S = 2.0
 _STALL_SHARE = 0.4
-_RETRIES = 3
-_TRIES_TO_LEAVE = 3
-
-
-class Progress(NamedTuple):
-    place: Place
-    phase: Phase
-    direction: int
-    marker: int  # the last one reached, counted from the left
-    traversals: int
-    hops: int
-    wake_s: float  # 0 unless it sleeps
-
-
-class Start(NamedTuple):
-    time_s: float  # when the mission began
-    threshold_counts: float
-    before: Any  # the last progress of an earlier controller, or None
+_JOLT = 3.0  # times the lean of a stall
+_LONG_REST_S = 300.0
+_CURRENT_M_S_PER_DEG = 0.06  # for the thesis's vehicle
+_GUSTS_DEG = 0.4
+_ROLLED_BACK_WITHIN = 0.15  # of the way to the next marker
+_SWUNG_OUT_S = 1.2
 
 
 class Patrol:
-    """Feed it field readings with `sense`, and ask it for thrust with `decide`."""
+    """Feed it field readings with `sense`, and ask it for thrust with `wish`."""
 
-    def __init__(self, mission: Mission, start: Start) -> None:
-        before = start.before
-        # An earlier controller may have died before it took up a swapped mission.
-        same_mission = before and before.time_s >= start.time_s
-        self._mission = mission
-        self._detector = MarkerDetector(start.threshold_counts)
-        wake_s = (same_mission and before.wake_s) or -math.inf
-        self._timetable = Timetable(mission, start.time_s, wake_s)
-        self._last_marker = len(mission.rail.markers_m) - 1
-        self._place = Place.PARKED if before and before.place == Place.PARKED else Place.HOMING
-        self.phase = Phase.WAIT
-        self._phase_start_s = 0.0
-        self._direction = RIGHT
-        self._marker = UNKNOWN_MARKER
-        self._traversals: int = before.traversals if same_mission else 0
-        self._hops: int = before.hops if before else 0
-        self.complete = False
-        self._stalls = 0
-        self._must_back = False  # the next hop goes the other way
-        self._backing = False  # this one does
-        self._probes_left = _PROBE_HOPS
-        self._time_s = 0.0
-        self._command = 0
-        self._since_marker_m = 0.0
-        self._cleared_marker = False  # at any time during this hop
-        self._failed_departures = 0
-        self.events: list[tuple[Level, str]] = []
-
-    @property
-    def progress(self) -> Progress:
-        wake_s = self._timetable.wake_s if self.phase is Phase.SLEEP else 0.0
-        counts = self._marker, self._traversals, self._hops
-        return Progress(self._place, self.phase, self._direction, *counts, wake_s)
-
-    @property
-    def on_marker(self) -> bool:
-        return self._detector.on_marker
-
-    @property
-    def gaps_without_marker(self) -> float:
-        """The nominal distance since a marker, as a multiple of the distance to the next."""
-        return self._since_marker_m / self._gap_ahead_m()
-
-    @property
-    def moving(self) -> bool:
-        return self.phase in (Phase.HOP, Phase.COAST)
+    def __init__(self, state: State, threshold_counts: float, navigator: Navigator) -> None:
+        self.state = state
+        self.pilot = Pilot(navigator)
+        self.detector = MarkerDetector(threshold_counts)
+        self.current_deg, self.imu_proven = 0.0, False  # what the IMU adds to the field
+        self._survey = Survey(state.mission.vehicle, threshold_counts)
+        self._swing = math.inf, -math.inf
+        self._time_s, self._command = 0.0, 0
 
     @property
     def braked(self) -> bool:
-        return not self.moving
+        return not self.state.moving or self.pilot.brakes(self.state)
 
     @property
     def still_until_s(self) -> float:
         """It plans no move before this."""
-        if self._place is Place.PARKED:
-            return math.inf
-        if self.phase is Phase.SLEEP:
-            return self._timetable.wake_s
-        return self._phase_start_s + self._dwell_s() if self.phase is Phase.DWELL else 0.0
+        state = self.state
+        if state.phase is Phase.SLEEP:
+            return state.timetable.wake_s
+        return state.phase_start_s + self._dwell_s() if state.phase is Phase.DWELL else 0.0
 
-    @property
-    def pushing(self) -> bool:
-        """Hard enough for a stall to show."""
-        return abs(self._command) >= _STALL_SHARE * self._mission.hop.peak_command
+    def drifts_freely(self, time_s: float) -> bool:
+        state = self.state
+        if state.phase is not Phase.COAST or time_s - state.phase_start_s < _SWUNG_OUT_S:
+            return False
+        return not (
+            self.braked or state.touched or state.struggle.backing or self.detector.on_marker
+        )
 
-    @property
-    def at_end(self) -> bool:
-        return self._place in _ENDS
-
-    @property
-    def ended(self) -> bool:
-        return self._place in (Place.PARKED, Place.FINISHED)
+    def take_report(self) -> Report:
+        """A trouble is reported once."""
+        state = self.state
+        if state.trouble:
+            self.state = state._replace(trouble=None)
+        one_way = state.struggle.stalls and not state.struggle.stalls_back
+        return Report(
+            self._is_brisk(),
+            self.detector.on_marker or state.probes_left > 0,
+            state.since_marker_m / state.gap_ahead_m,
+            state.markers,
+            state.complete,
+            state.trouble,
+            causes.blocked(state, self._clues()) if one_way else None,
+        )
 
     def sense(self, time_s: float, field: float) -> None:
-        was_on_marker = self._detector.on_marker
-        self._detect(time_s, field)
-        if not self._detector.on_marker:
-            self._cleared_marker = True
+        detector, state = self.detector, self.state
+        was_on_marker = detector.on_marker
+        detector.update(time_s, field)
+        self.pilot.sense(state, time_s, detector.signal)
+        if state.probes_left and state.moving:
+            self._survey.sense_moving(time_s, detector.field, self._command)
+        elif state.probes_left:
+            self._survey.sense_still(field)
+        elif state.struggle.stalls:
+            self._swing = min(self._swing[0], detector.field), max(self._swing[1], detector.field)
+        if not detector.on_marker:
+            if was_on_marker or not state.cleared_marker:
+                self.state = ends.leave_marker(state, self._clues())
             return
-        if not was_on_marker and not self.ended:
-            self._enter_marker(time_s)
-        self._since_marker_m = 0.0
+        if not was_on_marker:
+            state = self.pilot.enter_marker(state, time_s)
+        if state.since_marker_m and not state.early_m:
+            state = state._replace(since_marker_m=0.0)
+        self.state = state
 
     def adapt(self, mission: Mission, now_s: float) -> None:
         """Go on under the mission as its rules have changed it."""
-        self._mission = self._timetable.mission = mission
-        if self.phase is Phase.SLEEP and self._timetable.due_s < self._timetable.wake_s:
-            self._timetable.wake_s = now_s
+        self.state = state = self.state._replace(mission=mission)
+        self.pilot.forget_beat()
+        if state.timetable.due_s(mission, self._under_way()) < state.timetable.wake_s:
+            self.wake(now_s)
 
-    def swap(self, mission: Mission, now_s: float) -> None:
+    def swap(self, mission: Mission, now_s: float, navigator: Navigator) -> None:
         """Begin another mission from where the robot is."""
-        self._mission, self._timetable = mission, Timetable(mission, now_s)
-        self._traversals, self.complete = 0, False
-        self._cut_thrust(now_s)
+        state = self.state.swapped(mission, now_s)
+        wait_s = WAKING_S if state.phase is Phase.SLEEP else _SETTLING_S * state.moving
+        if wait_s:
+            state = state.begin(Phase.WAIT, now_s)
+        self.state = state._replace(timetable=state.timetable.put_off(now_s + wait_s))
+        self.pilot = self.pilot.successor(navigator)
+
+    def go_to(self, now_s: float, position_m: float, dwell_s: float) -> None:
+        if self.pilot.go_to(now_s, position_m, dwell_s):
+            self.state = self.state.begin(Phase.WAIT, now_s)
 
     def end_watch(self) -> None:
         """The water has been measured, so it may sleep again."""
-        self._timetable.watching_until_s = -math.inf
+        timetable = self.state.timetable._replace(watching_until_s=-math.inf)
+        self.state = self.state._replace(timetable=timetable)
 
-    def hold(self, now_s: float) -> None:
-        """Drop thrust because something needed is missing. `decide` resumes with a new hop."""
-        self._command = 0
-        if self.moving:
-            self._begin(Phase.WAIT, now_s)
+    def wake(self, now_s: float) -> None:
+        if (state := self.state).phase is Phase.SLEEP:
+            timetable = state.timetable.woken(state.mission, now_s)
+            self.state = state._replace(timetable=timetable).begin(Phase.WAIT, now_s)
 
-    def stall(self, now_s: float, cause: str) -> None:
-        """Thrust is not moving the robot. On a marker that is an end stop; elsewhere, a jam."""
-        self._cut_thrust(now_s)
-        if self._backing or self._probes_left:
+    def stall(self, now_s: float, alarm: str) -> None:
+        self.pilot.navigator.lose("it has stalled")
+        if not self.state.struggle.stalls:
+            self._swing = self.detector.field, self.detector.field
+        state = ends.touch(self.state, self._clues(), now_s)
+        self.state = ends.stall(state, self._clues(), now_s, alarm)
+
+    def take_lean(self, now_s: float, senses: Senses) -> None:
+        """A stop shows sooner than a stall does: as a jolt, or as any lean late in a pulse."""
+        state = self.state
+        if state.touched or self.braked or state.struggle.backing:
             return
-        if self.on_marker:
-            self._cleared_marker = False
-        elif self._stalls == _RETRIES:
-            self.park(f"{cause}, after {_RETRIES} retries")
-        else:
-            self._stalls, self._must_back = self._stalls + 1, True
-            self.events.append((Level.WARNING, f"{cause}; backing off"))
+        hop, limit_deg = state.mission.hop, state.mission.failsafes.stall.limit
+        late = not self.pilot.move and 2 * (now_s - state.phase_start_s) > hop.duration_s
+        jolts = 1 if late and self._is_brisk() else _JOLT
+        if senses.forward_deg(state.direction) > jolts * limit_deg:
+            self.state = ends.touch(state, self._clues(), now_s)
 
-    def park(self, cause: str) -> None:
-        self._end(Place.PARKED, Level.FAULT, f"parked: {cause}")
+    def cut_thrust(self, now_s: float) -> None:
+        self.state = self.state.cut_thrust(now_s)
 
-    def finish(self) -> None:
-        if not self.ended:
-            self._end(Place.FINISHED, Level.INFO, f"finished after {self._traversals} traversals")
+    def home_anew(self) -> None:
+        self.state = self.state.homing_anew()
 
-    def decide(self, now_s: float) -> int:
+    def hold(self, now_s: float, rest_until_s: float = 0.0) -> None:
+        """It may not move. It will go on with a new hop."""
+        self._count_way(now_s)
+        state, self._command = self.state, 0
+        if state.moving:
+            self.state = state.begin(Phase.WAIT, now_s)
+        elif state.phase is Phase.SLEEP:
+            if now_s >= state.timetable.wake_s:
+                self.wake(now_s)
+        elif rest_until_s - now_s > _LONG_REST_S + waking_s(state.mission):
+            resting = state.timetable.put_off(rest_until_s)
+            if asleep := resting.maybe_asleep(state.mission, now_s, under_way=True):
+                self._sleep(now_s, asleep.wake_s)
+
+    def wish(self, now_s: float, may_sleep: bool) -> int:
         """The thrust command."""
-        if self._command:
-            vehicle = self._mission.vehicle
-            speed_m_s = nominal_thrust_n(vehicle, self._command) / vehicle.drag_n_s_m
-            self._since_marker_m += self._direction * speed_m_s * (now_s - self._time_s)
-        self._time_s = now_s
-        if not (self.ended or self.complete):
-            self._advance_phase(now_s)
-        command = self._pulse(now_s) if self.phase is Phase.HOP else 0
+        self._count_way(now_s)
+        self.pilot.take_stock(self.state, now_s, self.detector.on_marker)
+        self._advance_phase(now_s, may_sleep)
+        command = self._pulse(now_s) if self.state.phase is Phase.HOP else 0
         if command is None:
-            self._cut_thrust(now_s)
+            self.cut_thrust(now_s)
         self._command = command or 0
+        self.pilot.tell_of_doubt(self.state)
         return self._command
+
+    def _is_brisk(self) -> bool:
+        size, peak = abs(self._command), self.state.mission.hop.peak_command
+        return self.pilot.is_brisk(size) if self.pilot.move else size >= _STALL_SHARE * peak
+
+    def _clues(self) -> Clues:
+        detector, swing_counts = self.detector, self._swing[1] - self._swing[0]
+        hop, vehicle = self.state.mission.hop, self.state.mission.vehicle
+        mean_n = nominal_thrust_n(vehicle, hop.peak_command) * (
+            0.35 if hop.shape == "triangle" else 0.7
+        )
+        way_m = mean_n * hop.duration_s / vehicle.drag_n_s_m
+        strong = 2 * abs(self._current_m_s()) * (hop.duration_s + hop.coast_s) > way_m
+        felt = self.current_deg * strong, self.imu_proven
+        return Clues(detector.on_marker, *felt, detector.threshold_counts, swing_counts)
+
+    def _current_m_s(self) -> float:
+        return _CURRENT_M_S_PER_DEG * self.current_deg * (abs(self.current_deg) > _GUSTS_DEG)
+
+    def _count_way(self, now_s: float) -> None:
+        state, elapsed_s, self._time_s = self.state, now_s - self._time_s, now_s
+        current_m_s = self._current_m_s() if state.moving else 0.0
+        if self._command or (current_m_s and not self.braked):
+            vehicle = state.mission.vehicle
+            speed_m_s = nominal_thrust_n(vehicle, self._command) / vehicle.drag_n_s_m + current_m_s
+            way_m = state.direction * speed_m_s * min(elapsed_s, 1.0)
+            self.state = state._replace(since_marker_m=state.since_marker_m + way_m)
 
     def _pulse(self, now_s: float) -> int | None:
         """None once it is over."""
-        hop, elapsed_s = self._mission.hop, now_s - self._phase_start_s
-        way = -self._direction if self._backing else self._direction
+        if self.pilot.move:
+            self.state, command = self.pilot.steer(self.state, now_s)
+            return command
+        self.pilot.follow_blind_hop(now_s)
+        state = self.state
+        hop, elapsed_s = state.mission.hop, now_s - state.phase_start_s
+        way = -state.direction if state.struggle.backing else state.direction
         return way * pulse_command(hop, elapsed_s) if elapsed_s < hop.duration_s else None
 
-    def _detect(self, time_s: float, field: float) -> None:
-        self._detector.update(time_s, field)
-
-    def _begin(self, phase: Phase, now_s: float) -> None:
-        self.phase, self._phase_start_s = phase, now_s
-
-    def _advance_phase(self, now_s: float) -> None:
-        elapsed_s = now_s - self._phase_start_s
-        if self.moving:
-            if self.phase is Phase.COAST and elapsed_s >= self._mission.hop.coast_s:
-                self._begin(Phase.DWELL, now_s)
-                self._end_hop()
-        elif self.phase is Phase.SLEEP:
-            if now_s >= self._timetable.wake_s:
-                self._begin(Phase.WAIT, now_s)
-                self._timetable.wake(now_s)
-        elif self.phase is Phase.WAIT or elapsed_s >= self._dwell_s():
-            if self._timetable.is_over(now_s, self._traversals):
-                self.complete = True
+    def _advance_phase(self, now_s: float, may_sleep: bool) -> None:
+        state = self.state
+        elapsed_s = now_s - state.phase_start_s
+        if state.moving:
+            if state.phase is Phase.COAST and elapsed_s >= state.mission.hop.coast_s:
+                self._end_hop(state.begin(Phase.DWELL, now_s))
+        elif state.phase is Phase.SLEEP:
+            if now_s >= state.timetable.wake_s:
+                self.wake(now_s)
+        elif state.phase is Phase.WAIT or elapsed_s >= self._dwell_s():
+            if state.traversals >= (state.mission.sampling.traversals or math.inf):
+                self.state = state._replace(complete=True)
             elif self._is_due(now_s):
                 self._start_hop(now_s)
-            elif self._may_sleep(now_s):
-                self._begin(Phase.SLEEP, now_s)
+            elif may_sleep and not self.pilot.errand:
+                asleep = state.timetable.maybe_asleep(state.mission, now_s, self._under_way())
+                if asleep:
+                    self._sleep(now_s, asleep.wake_s)
+
+    def _sleep(self, now_s: float, wake_s: float) -> None:
+        state, navigator = self.state, self.pilot.navigator
+        if not (state.at_end or navigator.motion.has_brake):
+            navigator.lose("it has slept with no brake")
+        timetable = state.timetable._replace(wake_s=wake_s)
+        self.state = state._replace(timetable=timetable).begin(Phase.SLEEP, now_s)
+
+    def _under_way(self) -> bool:
+        state = self.state
+        turning = state.place is Place.RIGHT_END and state.mission.sampling.order == "uniform"
+        return turning or state.place is Place.FREE_SPACE or state.struggle.failed_departures > 0
 
     def _is_due(self, now_s: float) -> bool:
-        under_way = self._place is Place.FREE_SPACE or self._failed_departures > 0
-        return under_way or now_s >= self._timetable.due_s
-
-    def _may_sleep(self, now_s: float) -> bool:
-        return self._timetable.may_sleep(now_s)
-
-    def _depart(self, now_s: float) -> None:
-        self._timetable.depart(now_s)
+        state, errand = self.state, self.pilot.errand
+        if errand:
+            return now_s >= errand.due_s
+        return now_s >= state.timetable.due_s(state.mission, self._under_way())
 
     def _dwell_s(self) -> float:
-        sampling = self._mission.sampling
-        if self._place is Place.HOMING:
+        state = self.state
+        sampling = state.mission.sampling
+        if (stay_s := self.pilot.maybe_dwell_s(state)) is not None:
+            return stay_s
+        if state.place is Place.HOMING:
             return _HOMING_DWELL_S
-        if self.at_end and sampling.end_dwell_s is not None:
+        if state.at_end and sampling.end_dwell_s is not None:
             return sampling.end_dwell_s
         return sampling.dwell_s
 
     def _start_hop(self, now_s: float) -> None:
-        if self._detector.background is None:
+        if self.state.probes_left and not self._begin_probe(now_s):
             return
-        if self.at_end:
-            if not self._failed_departures:
-                self._depart(now_s)
-            self._direction = RIGHT if self._place is Place.LEFT_END else LEFT
-            self._place = Place.FREE_SPACE
-        self._backing, self._must_back = self._must_back, False
-        self._hops += 1
-        self._cleared_marker = False
-        self._begin(Phase.HOP, now_s)
+        state = self.state
+        if state.at_end:
+            if not state.struggle.failed_departures:
+                begins_round = not (self.pilot.errand or self._under_way())
+                self.pilot.depart(state, now_s, begins_round)
+                if begins_round:
+                    state = state._replace(timetable=state.timetable.departed(state.mission, now_s))
+            direction = RIGHT if state.place is Place.LEFT_END else LEFT
+            state = state._replace(place=Place.FREE_SPACE, direction=direction)
+        if self.detector.on_marker:
+            # If it keeps rolling back, its hops must not add up to a traversal.
+            far = state.met_moving and state.early_m > _ROLLED_BACK_WITHIN * state.gap_ahead_m
+            state = state._replace(since_marker_m=0.0, met_moving=far)
+        state = state.struggling(backing=state.struggle.must_back, must_back=False)
+        state = state._replace(hops=state.hops + 1, cleared_marker=False, touched=False)
+        self.state = state.begin(Phase.HOP, now_s)
+        self.pilot.start_hop(self.state, now_s)
 
-    def _end_hop(self) -> None:
-        if self._probes_left:
-            self._end_probe()
-        elif not (self._cleared_marker or self._backing):
-            self._stuck_on_marker()
+    def _begin_probe(self, now_s: float) -> bool:
+        state, detector = self.state, self.detector
+        if (noise_counts := self._survey.noise_counts) is None:
+            return False
+        if state.direction == RIGHT:
+            self._survey.restart()
+            detector.take_background(None)
+            self.pilot.navigator.lose("it is homing")
+            if trouble := causes.maybe_noisy(noise_counts, detector.threshold_counts):
+                self.state = ends.give_up(state, trouble)
+                return False
+        self._survey.begin_hop(now_s, detector.field)
+        return True
+
+    def _end_hop(self, state: State) -> None:
+        if state.probes_left:
+            self.state = self._end_probe(state)
         else:
-            self._failed_departures = 0
+            self.state = self.pilot.end_hop(state, self._clues())
 
-    def _end_probe(self) -> None:
-        # Until now "on a marker" is certain, and "clear of one" is not.
-        reached_marker = self._direction == LEFT and self._detector.on_marker
-        self._detector.offer_background()
-        self._probes_left -= 1
-        self._direction = LEFT
-        if not self._probes_left:
-            self._detector.settle()
-            if reached_marker and self._cleared_marker and self._last_marker == 1:
-                self._reach_end(counts=False)
-
-    def _gap_ahead_m(self) -> float:
-        markers_m = self._mission.rail.markers_m
-        ahead = self._marker + self._direction
-        if self._marker == UNKNOWN_MARKER or not 0 <= ahead <= self._last_marker:
-            return self._mission.rail.longest_gap_m
-        return abs(markers_m[ahead] - markers_m[self._marker])
-
-    def _has_gone_far(self) -> bool:
-        return self._since_marker_m >= _SAME_MARKER_WITHIN * self._gap_ahead_m()
-
-    def _enter_marker(self, time_s: float) -> None:
-        if self._backing:
-            self._cut_thrust(time_s)
-        elif self._place is Place.HOMING:
-            # Any marker may be an end. With only two, one met going left must be the left end.
-            self._cut_thrust(time_s)
-            if self._last_marker == 1 and not self._probes_left and self._since_marker_m > 0:
-                self._reach_end(counts=False)
-        elif self._place is Place.FREE_SPACE:
-            if not self._has_gone_far():
-                return  # it has rolled or bounced back on to the marker that it just left
-            self._count_marker(time_s)
-
-    def _count_marker(self, time_s: float) -> None:
-        self._marker, self._stalls = self._marker + self._direction, 0
-        if self._marker in (0, self._last_marker):
-            self._cut_thrust(time_s)
-            self._reach_end(counts=True)
-        else:
-            self.events.append((Level.INFO, f"passed marker {self._marker}"))
-
-    def _cut_thrust(self, time_s: float) -> None:
-        if self.phase is Phase.HOP:
-            self._begin(Phase.COAST, time_s)
-
-    def _stuck_on_marker(self) -> None:
-        """A whole hop has not moved the robot off a marker, which is how an end stop shows."""
-        if self._place is Place.HOMING:
-            self._reach_end(counts=False)
-        elif self._marker != (0 if self._direction == RIGHT else self._last_marker):
-            self.events.append((Level.WARNING, "met the end stop early: a marker was missed"))
-            self._reach_end(counts=True)
-        else:
-            self._failed_departures += 1
-            if self._failed_departures >= 2 * _TRIES_TO_LEAVE:
-                self.park("cannot leave a marker; check for a jam, a stuck brake or too weak a hop")
-            elif self._failed_departures == _TRIES_TO_LEAVE:
-                self.events.append((Level.WARNING, "cannot leave this end; trying the other way"))
-                self._reach_end(counts=False)
-
-    def _reach_end(self, counts: bool) -> None:
-        at_right = self._direction == RIGHT
-        self._place = Place.RIGHT_END if at_right else Place.LEFT_END
-        self._marker = self._last_marker if at_right else 0
-        self._traversals += counts
-        self._cleared_marker = True
-        done = f", traversal {self._traversals} done" if counts else ""
-        self.events.append((Level.INFO, f"reached the {'right' if at_right else 'left'} end{done}"))
-
-    def _end(self, place: Place, level: Level, text: str) -> None:
-        self._place, self.phase = place, Phase.WAIT
-        self.events.append((level, text))
+    def _end_probe(self, state: State) -> State:
+        detector, survey = self.detector, self._survey
+        detector.take_background(survey.end_hop(detector.field, state.touched))
+        state = state._replace(probes_left=state.probes_left - 1, direction=LEFT)
+        if state.probes_left:
+            return state
+        if is_saturated(detector.background or 0.0):
+            return ends.give_up(state.homing_anew(), causes.pinned())
+        if state.touched and survey.from_stop and not survey.saw_change:
+            if state.struggle.failed_probes:
+                return ends.give_up(state.homing_anew(), causes.jam())
+            return state.homing_anew().struggling(failed_probes=1)
+        if detector.on_marker and survey.saw_change and state.last_marker == 1:
+            return ends.reach_end(state, counts=False)
+        return state

@@ -1,44 +1,60 @@
 """When traversals are due, and when the robot may sleep."""
 
 import math
+from typing import NamedTuple
 
 from benthic_shared.mission import Mission
 from benthic_shared.pulse import waking_s
 
 _SHORTEST_SLEEP_S = 30.0
+# A suspended board cannot see the battery go flat.
+_BATTERY_WATCH_S = 3600.0
 
 
-class Timetable:
-    def __init__(self, mission: Mission, start_s: float, wake_s: float = -math.inf) -> None:
-        """`start_s` is when the mission began. `wake_s` carries a sleep over a restart."""
-        self.mission = mission  # its rules may change the interval and the dwell
-        schedule = mission.schedule
-        self._traversals = mission.sampling.traversals or math.inf
-        self._end_s = start_s + 3600 * (schedule.duration_h or math.inf)
-        self._first_s = max(start_s + schedule.start_delay_s, wake_s + waking_s(mission))
-        self._watches = any(rule.needs_adcp for rule in mission.rules)
-        self._departed_s = -math.inf
-        self.watching_until_s = -math.inf  # it stays awake until then, or until the ADCP speaks
-        self.wake_s = 0.0  # of the last sleep
+def end_s(mission: Mission, start_s: float) -> float:
+    return start_s + 3600 * (mission.schedule.duration_h or math.inf)
 
-    @property
-    def due_s(self) -> float:
-        return max(self._first_s, self._departed_s + self.mission.schedule.interval_s)
 
-    def is_over(self, now_s: float, traversals: int) -> bool:
-        return traversals >= self._traversals or now_s >= self._end_s
+class Timetable(NamedTuple):
+    end_s: float
+    not_before_s: float  # no hop at all, wherever the robot is
+    departed_s: float = -math.inf
+    watching_until_s: float = -math.inf  # it stays awake until then, or until the ADCP speaks
+    wake_s: float = 0.0  # of the last sleep
 
-    def may_sleep(self, now_s: float) -> bool:
-        """If so, `wake_s` says until when."""
-        watch_s = now_s + self.mission.schedule.watch_s if self._watches else math.inf
-        self.wake_s = min(self.due_s - waking_s(self.mission), self._end_s, watch_s)
-        return now_s >= self.watching_until_s and self.wake_s - now_s > _SHORTEST_SLEEP_S
+    def due_s(self, mission: Mission, under_way: bool = False) -> float:
+        if under_way:
+            return self.not_before_s
+        return max(self.not_before_s, self.departed_s + mission.schedule.interval_s)
 
-    def wake(self, now_s: float) -> None:
-        if self._watches:
-            self.watching_until_s = now_s + 2 * self.mission.profile.average_s + 20
+    def maybe_asleep(self, mission: Mission, now_s: float, under_way: bool) -> "Timetable | None":
+        ends_s = [self.due_s(mission, under_way) - waking_s(mission), self.end_s]
+        if _watches(mission):
+            ends_s.append(now_s + mission.schedule.watch_s)
+        if mission.failsafes.low_battery.action == "release":
+            ends_s.append(now_s + _BATTERY_WATCH_S)
+        if now_s < self.watching_until_s or min(ends_s) - now_s <= _SHORTEST_SLEEP_S:
+            return None
+        return self._replace(wake_s=min(ends_s))
 
-    def depart(self, now_s: float) -> None:
+    def woken(self, mission: Mission, now_s: float) -> "Timetable":
+        if not _watches(mission):
+            return self
+        return self._replace(watching_until_s=now_s + 2 * mission.profile.average_s + 20)
+
+    def departed(self, mission: Mission, now_s: float) -> "Timetable":
         """A departure that is on time keeps the rhythm; a late one starts it anew."""
-        on_time = now_s - self.due_s < waking_s(self.mission)
-        self._departed_s = self.due_s if on_time else now_s
+        due_s = self.due_s(mission)
+        return self._replace(departed_s=due_s if now_s - due_s < waking_s(mission) else now_s)
+
+    def put_off(self, until_s: float) -> "Timetable":
+        return self._replace(not_before_s=max(self.not_before_s, until_s))
+
+
+def timetable(mission: Mission, start_s: float) -> Timetable:
+    """`start_s` is when the mission began."""
+    return Timetable(end_s(mission, start_s), start_s + mission.schedule.start_delay_s)
+
+
+def _watches(mission: Mission) -> bool:
+    return any(rule.needs_adcp for rule in mission.rules)

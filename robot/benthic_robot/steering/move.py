@@ -15,6 +15,7 @@ from benthic_shared.pulse import command_for
 _PAST_END_M = 0.03
 _NUDGE_OVER_M = 0.03
 _MOST_NUDGES = 2
+_LEAST_SEARCH_M = 0.02  # between two pauses
 _BRISK_M_S = 0.15
 _FEEDBACK_S = 0.8
 _THRUST_LEAD_S = 0.24
@@ -71,7 +72,7 @@ class Move:
         self.way = (right - left) or (1 if self.target_m > navigator.position_m(now_s) else -1)
         self._end_marker = len(self._markers_m) - 1 if self.way > 0 else 0
         self._creeping = navigator.marker == self._end_marker
-        self._profile = route.Profile()
+        self._profile, self._from_m = route.Profile(), navigator.position_m(now_s)
         self._braked_s, self._paused = None, False
         self._time_s = self._clear_s = now_s + self._manner.release_s
 
@@ -84,6 +85,7 @@ class Move:
         hurried = self.way * navigator.velocity_m_s > 2 * route.CREEP_M_S
         if clear_m > 0:
             self._clear_s = now_s
+        searched = now_s - self._clear_s > route.LONGEST_SEARCH_S
         if sighted and (navigator.centred or to_end_m < -_PAST_END_M):
             self._braked_s, self.to_end = now_s, True
         elif left_m < route.ARRIVED_M:
@@ -92,7 +94,9 @@ class Move:
             navigator.lose("the end marker is not where it should be")
         elif now_s > self._deadline_s:
             navigator.lose("a hop has taken too long")
-        elif now_s - self._clear_s > route.LONGEST_SEARCH_S or (
+        elif searched and not sighted and self.way * (position_m - self._from_m) < _LEAST_SEARCH_M:
+            navigator.lose("something holds it")
+        elif searched or (
             sighted and navigator.motion.has_brake and (hurried or not self._creeping)
         ):
             self._braked_s, self._paused = now_s, True

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from benthic_robot.board.interface import Board, DeviceError, Task
 from benthic_robot.drivers.models import open_motor
+from benthic_robot.jog import guarded
 from benthic_shared.wiring import MotorWiring
 
 MOST_COMMAND = 64
@@ -38,12 +39,12 @@ def drive(board: Board, wiring: MotorWiring, push: Push, sense: Callable[[], Non
             (0, False, COAST_S),
             (0, push.braked_rests, REST_AFTER_S),
         ):
-            end_s += duration_s
+            end_s, wish = end_s + duration_s, guarded(motor, board.clock, command, brake)
             while (now_s := board.clock.now_s()) < end_s:
                 sense()
                 if motor.faults:
                     raise DeviceError(f"the motor controller reports {', '.join(motor.faults)}")
-                motor.drive(command, brake)
+                next(wish)
                 yield min(end_s, now_s + _PERIOD_S)
     return start_s + REST_BEFORE_S
 

@@ -1,0 +1,89 @@
+"""Finds the field between markers, from one hop each way.
+
+The Earth's field may be stronger than a marker's, and of either sign, so size tells nothing. But
+a marker is narrow: the background is what the sensor reads over most of the way.
+"""
+
+import math
+from bisect import bisect_left
+from itertools import accumulate, pairwise
+from statistics import median
+from typing import NamedTuple
+
+from benthic_robot.protocols.field import is_saturated
+from benthic_shared.mission import Vehicle
+from benthic_shared.pulse import nominal_thrust_n
+
+_NOISE_SAMPLES = 12
+
+
+class _Vote(NamedTuple):
+    field: float
+    way_m: float
+
+
+class Survey:
+    def __init__(self, vehicle: Vehicle, threshold_counts: float) -> None:
+        self._vehicle, self._threshold_counts = vehicle, threshold_counts
+        self._quiet: list[float] = []
+        self._time_s = self._speed_m_s = 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        self._rests: list[float] = []
+        self._votes: list[_Vote] = []
+        self._hop: list[_Vote] = []
+        self._hops = 0
+        self.from_stop = False  # the first hop met something
+        self.saw_change = False
+
+    @property
+    def noise_counts(self) -> float | None:
+        """At rest. None until enough has been read."""
+        if len(self._quiet) < _NOISE_SAMPLES:
+            return None
+        return 1.05 * median(abs(b - a) for a, b in pairwise(self._quiet))
+
+    def sense_still(self, reading: float) -> None:
+        self._quiet = [*self._quiet[-4 * _NOISE_SAMPLES :], reading]
+
+    def begin_hop(self, time_s: float, field: float) -> None:
+        self._rests.append(field)
+        self._hop, self._time_s, self._speed_m_s = [], time_s, 0.0
+
+    def sense_moving(self, time_s: float, field: float, command: int) -> None:
+        vehicle, step_s, self._time_s = self._vehicle, max(0.0, time_s - self._time_s), time_s
+        wanted_m_s = abs(nominal_thrust_n(vehicle, command)) / vehicle.drag_n_s_m
+        share = -math.expm1(-step_s * vehicle.drag_n_s_m / vehicle.mass_kg)
+        self._speed_m_s += share * (wanted_m_s - self._speed_m_s)
+        # A magnet that saturates the sensor is not narrow.
+        trust = 1e-3 if is_saturated(field) else 1.0
+        self._hop.append(_Vote(field, trust * self._speed_m_s * step_s))
+
+    def end_hop(self, field: float, touched: bool) -> float | None:
+        """The background so far, if this hop has said anything of it."""
+        votes = self._hop
+        self._rests.append(field)
+        fields = [vote.field for vote in votes] or [field]
+        changed = max(fields) - min(fields) > self._threshold_counts
+        self.saw_change |= changed
+        self._hops += 1
+        if self._hops == 1 and (touched or not changed):
+            # It may stand against the right stop, on that marker.
+            self.from_stop = touched
+            return None
+        if self.from_stop:
+            gone = zip(votes, accumulate(vote.way_m for vote in votes), strict=True)
+            votes = [_Vote(vote.field, vote.way_m * gone_m**2) for vote, gone_m in gone]
+        self._votes += votes
+        return self._farthest_from_marker(sorted(self._votes)) if self._votes else field
+
+    def _farthest_from_marker(self, votes: list[_Vote]) -> float:
+        """After a short hop even the usual reading is on a marker's flank."""
+        gone_m = list(accumulate(vote.way_m for vote in votes))
+        usual = votes[bisect_left(gone_m, gone_m[-1] / 2)].field
+        peak = max(votes[0].field, votes[-1].field, key=lambda field: abs(field - usual))
+        if abs(peak - usual) < self._threshold_counts / 2:
+            return usual
+        near = [rest for rest in self._rests if abs(rest - usual) < abs(peak - usual) / 2]
+        return max([usual, *near], key=lambda field: abs(field - peak))

@@ -1,0 +1,132 @@
+"""Set-up mistakes, each with the words that name it rightly."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from benthic_robot.check import run_checks
+from benthic_robot.rings import RingReader
+from benthic_shared.mission import Rule
+from benthic_shared.records import Level, field_text
+from tests.support.referee import Referee
+from tests.support.rigs import Bench
+
+
+@dataclass(frozen=True)
+class Mistake:
+    make: Callable
+    named_by: str  # a pattern
+    sites: tuple = ("tank", "marina")
+
+
+def _wire(section, **keys):
+    def make(bench):
+        changed = replace(getattr(bench.wiring, section), **keys)
+        bench.wiring = replace(bench.wiring, **{section: changed})
+
+    return make
+
+
+def _fail_safe(**rules):
+    def make(bench):
+        bench.mission = replace(bench.mission, failsafes=replace(bench.mission.failsafes, **rules))
+
+    return make
+
+
+def _span(factor):
+    def make(bench):
+        rail, sampling = bench.mission.rail, bench.mission.sampling
+        rail = replace(rail, span_m=round(factor * rail.span_m, 3), markers_m=())
+        spacing_m = sampling.spacing_m and min(sampling.spacing_m, rail.span_m)
+        bench.mission = replace(
+            bench.mission, rail=rail, sampling=replace(sampling, spacing_m=spacing_m)
+        )
+
+    return make
+
+
+def _no_magnet(marker):
+    return lambda bench: bench.world.rail.marker_counts.__setitem__(marker, 0)
+
+
+def _extra_magnet(bench):
+    bench.world.rail.stray_magnets.append((bench.world.site.span_m / 2, 600))
+
+
+def _swap_ports(bench):
+    imu, motor = bench.wiring.imu, bench.wiring.motor
+    imu, motor = replace(imu, device=motor.device), replace(motor, device=imu.device)
+    bench.wiring = replace(bench.wiring, imu=imu, motor=motor)
+
+
+_THRESHOLD = r"magnetometer\.marker_threshold_counts"
+MISTAKES = {
+    "Motor reversed": Mistake(_wire("motor", reversed=True), r"reversed_motor.*motor\.reversed"),
+    "IMU sideways": Mistake(_wire("imu", right_axis="+y"), r"turned_imu.*imu\.right_axis to \+x"),
+    "IMU end for end": Mistake(_wire("imu", right_axis="-x"), r"imu\.right_axis to \+x"),
+    "IMU upside down": Mistake(_wire("imu", up_axis="+z"), r"imu\.up_axis"),
+    "Brake's sense wrong": Mistake(
+        _wire("motor", brake="energise_to_release"), r"motor\.brake", ("marina",)
+    ),
+    "Thruster on the other channel": Mistake(_wire("motor", channel=2), r"motor\.channel"),
+    "Left magnet missing": Mistake(_no_magnet(0), "missing_magnet.*left"),
+    "Right magnet missing": Mistake(_no_magnet(1), "missing_magnet.*right"),
+    "A magnet in mid-rail": Mistake(_extra_magnet, "extra_magnet"),
+    "Span ten times too long": Mistake(_span(10), r"rail\.span_m"),
+    "Span six times too short": Mistake(_span(1 / 6), r"rail\.span_m"),
+    "Threshold 10": Mistake(_wire("magnetometer", marker_threshold_counts=10), _THRESHOLD),
+    "Threshold 2000": Mistake(_wire("magnetometer", marker_threshold_counts=2000), _THRESHOLD),
+    "IMU and motor ports swapped": Mistake(_swap_ports, "no answer on dev/"),
+    "Battery limit for 24 V": Mistake(_fail_safe(low_battery=Rule(22.6, 30)), "low_battery"),
+    "Release not wired": Mistake(
+        _fail_safe(end_of_mission=Rule(0, 0, "release")), r"motor\.release_s"
+    ),
+}
+# What a correct set-up must never be told.
+SET_UP_ALARM = re.compile(
+    "reversed_motor|turned_imu|missing_magnet|extra_magnet|wrong_span|_threshold|no_motion"
+    "|no_marker|cannot leave|jam:|tilt:|saturated|resting for|parked"
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    caught_by: str  # empty if it was not
+    message: str
+    referee: Referee
+    alarms: list
+
+
+def set_up(site, seed, steered, start_share=0.0):
+    span_m = {"tank": 0.64, "marina": 6.4}[site]
+    spacing_m = span_m / 4 if steered else None
+    return Bench(site, seed, start_share * span_m, dwell_s=3, spacing_m=spacing_m)
+
+
+def first_alarms(bench, traversals, limit_s):
+    """Runs until it has done these traversals, or has rested or parked."""
+    reader, alarms = RingReader(bench.run.bus.events("controller")), []
+    end_s = bench.rig.time_s + limit_s
+    while bench.rig.time_s < end_s and bench.progress.traversals < traversals:
+        bench.wait(2)
+        alarms += [field_text(event.text) for event in reader.read() if event.level > Level.INFO]
+        if any(text.startswith(("resting", "parked")) for text in alarms):
+            break
+    return alarms
+
+
+def try_out(bench, folder, named_by=SET_UP_ALARM):
+    """`check`, and then the mission whatever `check` said, as a hurried operator would."""
+    bench.wiring = replace(bench.wiring, log_dir=str(folder), camera=None)
+    findings = list(run_checks(bench.board, bench.wiring, bench.mission))
+    failures = [str(finding.text) for finding in findings if finding.verdict == "FAIL"]
+    bench.start(folder)
+    referee = Referee(bench)
+    alarms = first_alarms(bench, 1, 60 if failures else 600)
+    bench.run.close()
+    said = [("check", text) for text in failures]
+    said += [("first traversal", text) for text in alarms if SET_UP_ALARM.search(text)]
+    # Only the first word on the cause counts, so that a wrong name cannot hide behind a right one.
+    caught = said[0] if said and re.search(named_by, said[0][1]) else ("", "")
+    return Outcome(*caught, referee, failures + alarms)
