@@ -33,6 +33,12 @@ def _record(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _replay(arguments: argparse.Namespace) -> int:
+    from benthic_sim.replay import replay
+
+    return replay(arguments.dir, arguments.mission)
+
+
 def _auv(arguments: argparse.Namespace) -> int:
     from benthic_sim.auv import command, faults, flight
 
@@ -96,6 +102,11 @@ def _parser() -> argparse.ArgumentParser:
     count = number_in(int, 0, 100_000)
     sub.add_argument("--random-faults", type=count, default=0, metavar="N", help="drawn by seed")
     sub.set_defaults(run=_record)
+
+    sub = commands.add_parser("replay", help="find where the controller now decides otherwise")
+    sub.add_argument("dir", type=Path, metavar="DIR", help="a folder of logs")
+    sub.add_argument("--mission", type=Path, metavar="FILE", help="what would it have done?")
+    sub.set_defaults(run=_replay)
 
     tables = argparse.ArgumentParser(add_help=False)
     tables.add_argument("--out", type=Path, required=True, metavar="DIR")

@@ -155,7 +155,9 @@ class Swaps:
         self._context = context
         self._orders = RingReader(context.bus.ring(ORDER))
 
-    def maybe_mission(self) -> Mission | None:
-        start_s, orders = self._context.start_s, self._orders.read()
-        swapped = any(order.cue == Cue.SWAP and order.time_s > start_s for order in orders)
-        return swapped_mission(self._context.bus) if swapped else None
+    def maybe_context(self) -> Context | None:
+        context = self._context
+        orders = [order for order in self._orders.read() if order.cue == Cue.SWAP]
+        if not orders or orders[-1].time_s < context.start_s:
+            return None
+        return replace(context, mission=swapped_mission(context.bus), start_s=orders[-1].time_s)

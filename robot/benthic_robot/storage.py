@@ -38,7 +38,9 @@ def _make_run(run: Path) -> None:
         sync_path(run.parent)
 
 
-def segment_header(run: Path, boot_id: str, wiring: Wiring, mission: Mission) -> bytes:
+def segment_header(
+    run: Path, boot_id: str, wiring: Wiring, mission: Mission, start_s: float
+) -> bytes:
     header = {
         "format": logformat.FORMAT_VERSION,
         "software": __version__,
@@ -50,6 +52,7 @@ def segment_header(run: Path, boot_id: str, wiring: Wiring, mission: Mission) ->
         ],
         "robot": asdict(wiring),
         "mission": asdict(mission),
+        "mission_start_s": start_s,
     }
     # Twice, because without it none of the blocks that follow can be read.
     return 2 * logformat.encode_block(logformat.HEADER_STREAM, json.dumps(header).encode())

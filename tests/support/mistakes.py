@@ -61,15 +61,13 @@ def _swap_ports(bench):
 
 
 _THRESHOLD = r"magnetometer\.marker_threshold_counts"
-MISTAKES = {
+UNDER_WAY = {
     "Motor reversed": Mistake(_wire("motor", reversed=True), r"reversed_motor.*motor\.reversed"),
     "IMU sideways": Mistake(_wire("imu", right_axis="+y"), r"turned_imu.*imu\.right_axis to \+x"),
     "IMU end for end": Mistake(_wire("imu", right_axis="-x"), r"imu\.right_axis to \+x"),
-    "IMU upside down": Mistake(_wire("imu", up_axis="+z"), r"imu\.up_axis"),
     "Brake's sense wrong": Mistake(
         _wire("motor", brake="energise_to_release"), r"motor\.brake", ("marina",)
     ),
-    "Thruster on the other channel": Mistake(_wire("motor", channel=2), r"motor\.channel"),
     "Left magnet missing": Mistake(_no_magnet(0), "missing_magnet.*left"),
     "Right magnet missing": Mistake(_no_magnet(1), "missing_magnet.*right"),
     "A magnet in mid-rail": Mistake(_extra_magnet, "extra_magnet"),
@@ -77,6 +75,11 @@ MISTAKES = {
     "Span six times too short": Mistake(_span(1 / 6), r"rail\.span_m"),
     "Threshold 10": Mistake(_wire("magnetometer", marker_threshold_counts=10), _THRESHOLD),
     "Threshold 2000": Mistake(_wire("magnetometer", marker_threshold_counts=2000), _THRESHOLD),
+}
+# With these it never gets going.
+MISTAKES = UNDER_WAY | {
+    "IMU upside down": Mistake(_wire("imu", up_axis="+z"), r"imu\.up_axis"),
+    "Thruster on the other channel": Mistake(_wire("motor", channel=2), r"motor\.channel"),
     "IMU and motor ports swapped": Mistake(_swap_ports, "no answer on dev/"),
     "Battery limit for 24 V": Mistake(_fail_safe(low_battery=Rule(22.6, 30)), "low_battery"),
     "Release not wired": Mistake(

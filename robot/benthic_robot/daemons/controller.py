@@ -72,7 +72,7 @@ class ControllerDaemon(Daemon):
             self._tick(motor)
             while not decider.guard.resetting:
                 period_s = MOVING_PERIOD_S
-                if not decider.patrol.state.moving:
+                if decider.guard.outputs.brake and not decider.patrol.state.moving:
                     still = decider.promise.holds(self._ticked_s)
                     period_s = STILL_PERIOD_S if still else _RESTING_PERIOD_S
                 yield self.next_tick_s(period_s)
@@ -141,7 +141,9 @@ class ControllerDaemon(Daemon):
     def _publish_estimate(self, now_s: float, changed: bool) -> None:
         state, pilot = self._decider.patrol.state, self._decider.patrol.pilot
         navigator = pilot.navigator
-        if navigator.gains is not self._logged_gains:
+        # Just after a swap, they may still be another vehicle's.
+        is_new = navigator.gains is not self._logged_gains
+        if is_new and navigator.motion.model.vehicle == state.mission.vehicle:
             self._logged_gains = navigator.gains
             self._gains.write(now_s, *navigator.gains.numbers())
         period_s = _MOVING_ESTIMATE_PERIOD_S if state.moving else _RESTING_ESTIMATE_PERIOD_S

@@ -10,7 +10,6 @@ from benthic_robot.orders import Swaps
 from benthic_robot.rings import RingReader, RingWriter
 from benthic_robot.storage import Segment, segment_header
 from benthic_shared.logformat import END_STREAM, encode_block
-from benthic_shared.mission import Mission
 from benthic_shared.records import CLOCK, HELD_STREAMS, Level
 
 SEGMENT_BYTES = 4 * 2**20
@@ -25,16 +24,16 @@ class LoggerDaemon(Daemon):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._swaps = Swaps(context)
-        self._describe(context.mission)
+        self._describe(context)
         self._cursors = RingWriter(context.bus.ring(CURSORS))
         self._spaces = RingWriter(context.bus.ring(SPACE))
         self._offsets = RingWriter(context.bus.ring(CLOCK))
         self._offset_s: float | None = None
         self._offset_logged_s = -math.inf
 
-    def _describe(self, mission: Mission) -> None:
-        context = self.context
-        self._header = segment_header(context.run, self.clock.boot_id(), context.wiring, mission)
+    def _describe(self, context: Context) -> None:
+        settings = context.wiring, context.mission, context.start_s
+        self._header = segment_header(context.run, self.clock.boot_id(), *settings)
 
     def serve(self) -> Task[None]:
         # Whatever did not reach the card before is taken from the rings again.
@@ -59,7 +58,7 @@ class LoggerDaemon(Daemon):
                 self.report_noise(sum(reader.lost for reader in readers), "records lost: slow card")
                 yield self.next_tick_s(_PERIOD_S)
                 # A swapped mission goes in the header of a new segment.
-                if swapped := self._swaps.maybe_mission():
+                if swapped := self._swaps.maybe_context():
                     self._describe(swapped)
                     break
         except GeneratorExit:

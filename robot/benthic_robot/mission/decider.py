@@ -13,7 +13,7 @@ from benthic_robot.mission.schedule import end_s, timetable
 from benthic_robot.mission.state import State
 from benthic_robot.safety import guard
 from benthic_robot.safety.guard import Guard, Limits, Report
-from benthic_robot.safety.pushing import SUSPECT_S, Pushing
+from benthic_robot.safety.pushing import IN_ALL_S, Pushing
 from benthic_robot.steering.navigator import Navigator
 from benthic_robot.steering.pilot import Errand
 from benthic_shared.mission import Mission
@@ -23,6 +23,7 @@ from benthic_shared.wiring import Wiring
 
 # After a restart the robot may still be moving, and a crash loop must not become steady thrust.
 _RESTART_REST_S = 3.0
+_SUSPECT_SHARE = 0.65
 _SPARE_SHARE = 0.1  # of the thruster's battery, for tries that lead nowhere
 
 
@@ -133,15 +134,16 @@ class Decider:
         if verdict.stalled:
             patrol.stall(now_s, verdict.stalled)
         until_s = math.inf if ended or standing.paused else patrol.still_until_s
-        until_s = max(until_s, standing.until_s)
+        until_s = max(until_s, standing.until_s) if now_s >= patrol.rolls_until_s else 0.0
         # With no brake it may drift, so its senses must stay sharp.
         has_brake = patrol.pilot.navigator.motion.has_brake
         self.promise = self.promise.renewed(now_s, until_s if has_brake else 0.0)
         cut_short = max(now_s, until_s) < self.promise.until_s
         if not verdict.free or cut_short or now_s < self._rest_until_s:
             patrol.hold(now_s, 0.0 if ended or alert else standing.until_s)
+            self.guard = guard.allow(verdict, 0, patrol.braked)
             return
-        if verdict.pushing.in_all_s > SUSPECT_S:
+        if verdict.pushing.in_all_s > _SUSPECT_SHARE * IN_ALL_S:
             # Blind hops are firm enough to show what holds it.
             patrol.pilot.navigator.lose("something holds it")
         if verdict.pushing.must_break:
@@ -162,6 +164,7 @@ class Decider:
             patrol.go_to(now_s, news.first, news.second)
         elif news.cue == Cue.PAUSE:
             standing, asked = standing._replace(paused=True), "paused"
+            patrol.interrupt(now_s)
         elif news.cue == Cue.RELEASE:
             standing = guard.order_release(standing, now_s)
             asked = "parked for the release"
@@ -178,12 +181,7 @@ class Decider:
             self.events.append((Level.INFO, f"{asked}: the operator asked", DECISION))
 
     def _swap(self, mission: Mission, start_s: float) -> str:
-        navigator = before = self.patrol.pilot.navigator
-        if mission.vehicle != self.patrol.state.mission.vehicle:
-            navigator = Navigator(mission, self._wiring, None)
-            navigator.take_over(before, start_s)
-        navigator.motion.wants_precise = mission.steers
-        self.patrol.swap(mission, start_s, navigator)
+        self.patrol.swap(mission, start_s)
         self.adviser, self._limits = Adviser(mission), _limits(mission, self._wiring, start_s)
         name = f" '{mission.name[:80]}'" if mission.name else ""
         return f"the new mission{name} begins"

@@ -17,7 +17,8 @@ from benthic_shared.pulse import nominal_thrust_n, pulse_command, waking_s
 from benthic_shared.records import Phase, Place
 
 _HOMING_DWELL_S = 1.0
-_SETTLING_S = 2.0
+_ROLLING_S = 1.5
+_SETTLING_S = 5.0
 _STALL_SHARE = 0.4
 _JOLT = 3.0  # times the lean of a stall
 _LONG_REST_S = 300.0
@@ -38,9 +39,12 @@ class Patrol:
         self._survey = Survey(state.mission.vehicle, threshold_counts)
         self._swing = math.inf, -math.inf
         self._time_s, self._command = 0.0, 0
+        self.rolls_until_s = 0.0
 
     @property
     def braked(self) -> bool:
+        if self._time_s < self.rolls_until_s:
+            return False
         return not self.state.moving or self.pilot.brakes(self.state)
 
     @property
@@ -103,17 +107,24 @@ class Patrol:
         if state.timetable.due_s(mission, self._under_way()) < state.timetable.wake_s:
             self.wake(now_s)
 
-    def swap(self, mission: Mission, now_s: float, navigator: Navigator) -> None:
+    def interrupt(self, now_s: float) -> None:
+        """A brake that goes on at speed would shake the estimate off."""
+        if not self.braked:
+            self.rolls_until_s = now_s + _ROLLING_S
+
+    def swap(self, mission: Mission, now_s: float) -> None:
         """Begin another mission from where the robot is."""
+        self.interrupt(now_s)
         state = self.state.swapped(mission, now_s)
         wait_s = WAKING_S if state.phase is Phase.SLEEP else _SETTLING_S * state.moving
         if wait_s:
             state = state.begin(Phase.WAIT, now_s)
         self.state = state._replace(timetable=state.timetable.put_off(now_s + wait_s))
-        self.pilot = self.pilot.successor(navigator)
+        self.pilot = self.pilot.successor(mission)
 
     def go_to(self, now_s: float, position_m: float, dwell_s: float) -> None:
         if self.pilot.go_to(now_s, position_m, dwell_s):
+            self.interrupt(now_s)
             self.state = self.state.begin(Phase.WAIT, now_s)
 
     def end_watch(self) -> None:
@@ -136,7 +147,7 @@ class Patrol:
     def take_lean(self, now_s: float, senses: Senses) -> None:
         """A stop shows sooner than a stall does: as a jolt, or as any lean late in a pulse."""
         state = self.state
-        if state.touched or self.braked or state.struggle.backing:
+        if not state.moving or state.touched or self.braked or state.struggle.backing:
             return
         hop, limit_deg = state.mission.hop, state.mission.failsafes.stall.limit
         late = not self.pilot.move and 2 * (now_s - state.phase_start_s) > hop.duration_s

@@ -77,7 +77,8 @@ class Perception:
             if testing:
                 vectors = (accel * x, accel * y, accel * z), (gyro * p, gyro * q, gyro * r)
                 self.mounting.sense(Sample(time_s, outputs.command, *vectors))
-        self._lean.update(sum_x, sum_y, sum_z, len(motions), not patrol.state.moving)
+        resting = outputs.brake and not patrol.state.moving
+        self._lean.update(sum_x, sum_y, sum_z, len(motions), resting)
         if patrol.drifts_freely(motions[0].time_s):
             self._lean.coast(len(motions))
         self._motion_s, self._needs_imu = motions[-1].time_s, False

@@ -154,9 +154,11 @@ def watch(
 
 def allow(guard: Guard, command: int, brake: bool) -> Guard:
     """Its `outputs` are then as much of this wish as is safe. Without it they are none."""
-    if not guard.free:
+    # A pause may let it roll out. Any other stop sets the brake at once.
+    standing = guard.standing
+    if not guard.free and (guard.hold or standing.parked or not standing.paused):
         return guard
-    command = 0 if guard.pushing.must_break else command
+    command = command if guard.free and not guard.pushing.must_break else 0
     return guard._replace(outputs=Outputs(command, brake, guard.outputs.release))
 
 

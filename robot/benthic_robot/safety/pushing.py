@@ -11,8 +11,6 @@ from benthic_robot.safety.senses import Senses
 # Both leave room for the propeller to run down, within 7 s unbroken and 20 s in all.
 UNBROKEN_S = 6.0
 IN_ALL_S = 14.0
-# From here on, only a lean backwards shows motion, since weak thrust hardly tips a held robot.
-SUSPECT_S = 7.0
 
 _IDLE_COMMAND = 12  # under this, a propeller gives next to no thrust
 _FIRM_COMMAND = 40  # under this, a held robot leans by less than the stall's limit
@@ -47,12 +45,12 @@ def count_thrust(
     in_all_s, unbroken_s, uncounted_s, doubt, idle_s, headway_s, field = before
     size = abs(command)
     lean_deg = senses.forward_deg(command) if senses.imu_proven and size >= _IDLE_COMMAND else 0.0
-    faint_share = min(1.0, max(0.4, size / _FIRM_COMMAND)) if in_all_s < SUSPECT_S else 0.0
+    faint_share = min(1.0, max(0.4, size / _FIRM_COMMAND))
     held = lean_deg > faint_share * limit_deg
     moved = abs(senses.field - field) > _MARKER_COUNTS
     if moved or braked:
         field = senses.field
-    if moved and not (braked or held or before.must_break):
+    if moved and not (braked or lean_deg > limit_deg or before.must_break):
         return Pushing(0.0, min(unbroken_s, _LEANING_S), idle_s=idle_s, field=field)
     if size < _IDLE_COMMAND:
         idle_s += elapsed_s

@@ -29,6 +29,7 @@ _WIDENING = 0.05  # of the prior's variance, each time that it is lost
 class Navigator:
     def __init__(self, mission: Mission, wiring: Wiring, gains: Gains | None) -> None:
         self.motion = Motion(mission, wiring)
+        self._wiring = wiring
         self._markers_m = mission.rail.markers_m
         self._vaguest_m = max(_VAGUEST_SHARE * mission.rail.longest_gap_m, _VAGUEST_M)
         self.gains = gains or self._learnt()  # as of the last marker that bore them out
@@ -87,14 +88,18 @@ class Navigator:
         if now_s - self._sensed_s > _LONGEST_SILENCE_S and (needed or not self.motion.resting):
             self.lose("the IMU is silent")
 
-    def take_over(self, other: "Navigator", now_s: float) -> None:
-        """From the navigator of another vehicle, whose gains are of no use."""
-        self.doubt, self._sensed_s = other.doubt, now_s
-        sd_m = math.hypot(other.sd_m, other.velocity_m_s * (0.2 if self.motion.has_brake else 1))
-        self.motion.start(now_s, other.position_m(now_s), sd_m)
-        known = other.motion.belief
+    def for_vehicle(self, mission: Mission, now_s: float) -> "Navigator":
+        """The robot must be at rest. Another vehicle's gains are of no use."""
+        if mission.vehicle == self.motion.model.vehicle:
+            return self
+        other = Navigator(mission, self._wiring, None)
+        other.doubt, other._sensed_s = self.doubt, self._sensed_s
+        other.motion.precise = other.motion.wants_precise = self.motion.wants_precise
+        other.motion.start(now_s, self.position_m(now_s), self.sd_m)
+        known = self.motion.belief
         for index in (m.CURRENT, m.GYRO_BIAS, m.ACCEL_BIAS):
-            self.motion.belief.reset(index, known.mean[index], known.sd(index))
+            other.motion.belief.reset(index, known.mean[index], known.sd(index))
+        return other
 
     def sense_motion(self, time_s: float, accel_m_s2: float, gyro_rad_s: float) -> None:
         self.check_imu(time_s, needed=False)

@@ -10,6 +10,7 @@ from benthic_robot.mission.state import LEFT, RIGHT, State, Struggle
 from benthic_robot.steering.beat import Beat
 from benthic_robot.steering.move import Move
 from benthic_robot.steering.navigator import Navigator
+from benthic_shared.mission import Mission
 from benthic_shared.records import Level, Phase, Place
 from benthic_shared.route import ARRIVED_M, MARKER_REACH_M, end_dwell_s, stops_m
 
@@ -43,8 +44,9 @@ class Pilot:
         self._blind = False
         self._beat = Beat()
 
-    def successor(self, navigator: Navigator) -> "Pilot":
-        return Pilot(navigator, self._done_to_m)
+    def successor(self, mission: Mission) -> "Pilot":
+        self.navigator.motion.wants_precise = mission.steers
+        return Pilot(self.navigator, self._done_to_m)
 
     def target_m(self, state: State) -> float:
         if self.errand:
@@ -123,6 +125,7 @@ class Pilot:
             self._beat.begin_round(now_s)
 
     def start_hop(self, state: State, now_s: float) -> None:
+        self.navigator = self.navigator.for_vehicle(state.mission, now_s)
         self.navigator.check_imu(now_s, needed=True)
         self.move, self.visit, self._hurries = None, None, False
         wanted = self.errand or state.mission.sampling.steered

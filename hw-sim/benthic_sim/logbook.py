@@ -1,0 +1,63 @@
+"""A run's log as plain records, a segment at a time."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from benthic_shared import logformat
+from benthic_shared.errors import InputError
+from benthic_shared.mission import Mission
+from benthic_shared.records import Stream
+from benthic_shared.settings import parse_settings
+from benthic_shared.wiring import Wiring
+
+
+@dataclass(frozen=True)
+class Page:
+    wiring: Wiring
+    mission: Mission
+    start_s: float  # of that mission
+    records: dict[str, list[Any]]
+
+
+def find_runs(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name one that holds logs.")
+    runs = sorted({path.parent for path in folder.rglob(logformat.SEGMENT_GLOB)})
+    if not runs:
+        raise InputError(f"{folder} holds no logs. Name a folder from `pull` or `record`.")
+    return runs
+
+
+def segments(run: Path) -> list[Path]:
+    return sorted(p for p in run.iterdir() if re.fullmatch(logformat.SEGMENT_PATTERN, p.name))
+
+
+def read_pages(run: Path) -> Iterator[Page]:
+    """A segment whose header is lost is left out."""
+    for path in segments(run):
+        payloads = defaultdict(list)
+        for block in logformat.decode_blocks(path.read_bytes()):
+            payloads[block.stream].append(block.payload)
+        if headers := payloads[logformat.HEADER_STREAM]:
+            yield _page(json.loads(headers[0]), payloads, path)
+
+
+def _page(header: dict[str, Any], payloads: dict[int, list[bytes]], path: Path) -> Page:
+    if header["format"] > logformat.FORMAT_VERSION:
+        raise InputError(f"{path} is in log format {header['format']}. Upgrade benthic to read it.")
+    records: dict[str, list[Any]] = defaultdict(list)
+    for entry in header["streams"]:
+        stream = Stream(entry["number"], entry["name"], **entry["fields"])
+        data, size = b"".join(payloads[stream.number]), stream.layout.size
+        records[stream.name] = [
+            stream.unpack(data[n : n + size]) for n in range(0, len(data), size)
+        ]
+    wiring, mission = (json.dumps(header[key], ensure_ascii=False) for key in ("robot", "mission"))
+    source = f"{path}, its settings"
+    settings = parse_settings(Wiring, wiring, source), parse_settings(Mission, mission, source)
+    return Page(*settings, header.get("mission_start_s", 0.0), records)
