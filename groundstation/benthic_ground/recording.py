@@ -116,6 +116,7 @@ class Recording:
     utc: UtcOffsets | None = None
     sleeps_s: tuple[tuple[float, float], ...] = ()  # when the sensors idled, by the schedule
     restarts_s: tuple[float, ...] = ()  # when each run after the first began
+    thrust_refresh_s: float = np.inf  # any thrust was logged this often, unless it was held up
     runs: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -47,7 +47,7 @@ class Store:
             profiles = recording.profiles and recording.profiles.between(*span)
             arrays = [np.array(list(vars(piece).values())), landmarks.marker[visits]]
             arrays += [np.clip(edges_s, *span) for edges_s in landmarks.unlogged_within(*span)]
-            arrays.append(recording.image_times_s(*span))
+            arrays.append(np.append(recording.image_times_s(*span), recording.thrust_refresh_s))
             tables: list[Series | None] = [part.imu, part.thruster, part.magnetometer, part.fixes]
             for series in (*tables, part.rests, profiles):
                 arrays += [c for c in vars(series).values() if c is not None] if series else []

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from benthic_ground.arrays import Floats, Series, robust_sd, runs_of, thinned, white_noise_sd
-from benthic_ground.rail.signals import held_at
+from benthic_ground.rail.signals import at_rest, held_at
 from benthic_ground.recording import Magnetometer, Recording, Thruster
 
 _WINDOW_S = 3600.0
@@ -16,6 +16,7 @@ _LEAVE_SHARE = 0.15
 _LEAST_SIGNAL_SD = 8.0
 _ENOUGH_PEAKS = 10
 LONGEST_DROPOUT_S = 1.0
+_LONGEST_HELD_DROPOUT_S = 3.0  # too short for a hop
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def find_visits(recording: Recording) -> Visits:
     if typical < _LEAST_SIGNAL_SD * min(floors) and typical < 50 * noise:
         return Visits(*np.empty((4, 0)))
     enter = max(_ENTER_SHARE * typical, _LEAST_SIGNAL_SD * noise)
-    parts = [_visits_in(*pair, enter) for pair in zip(windows, backgrounds, strict=True)]
+    parts = [_visits_in(recording, *pair, enter) for pair in zip(windows, backgrounds, strict=True)]
     return _merge_neighbours(Visits.join(parts))
 
 
@@ -87,14 +88,15 @@ def _backgrounds(windows: list[Magnetometer], recording: Recording) -> Floats:
     return np.asarray(np.interp(index, index[sure], levels[sure]))
 
 
-def _visits_in(window: Magnetometer, background: float, enter: float) -> Visits:
+def _visits_in(recording: Recording, window: Magnetometer, background: float, enter: float) -> Visits:
     signal = _despiked(window) - background
     size = np.abs(signal)
     # Despiking blunts the peak of a fast pass, so the raw reading counts where it is plausible.
     raw = np.clip(window.field - background, -1.3 * size, 1.3 * size)
     near = size > enter * _LEAVE_SHARE / _ENTER_SHARE
-    # A visit ends at a dropout: the robot may be on another marker after it.
-    near[1:] &= np.diff(window.time_s) < LONGEST_DROPOUT_S
+    # A visit ends at a dropout: the robot may be on another marker after it, unless it was held.
+    gaps_s, held = np.diff(window.time_s), at_rest(recording, window.time_s)
+    near[1:] &= gaps_s < np.where(held[1:] & held[:-1], _LONGEST_HELD_DROPOUT_S, LONGEST_DROPOUT_S)
     rows = [
         (window.time_s[a], window.time_s[b - 1], background, raw[a + np.abs(raw[a:b]).argmax()])
         for a, b in zip(*runs_of(near), strict=True)

@@ -35,6 +35,8 @@ S = TypeVar("S", bound=Series)
 # Put between two boots whose wall clocks overlap.
 _REBOOT_S = 60.0
 _CLOCK_ERROR_S = 5.0
+# Four times a second by the log format, and some jitter.
+_THRUST_REFRESH_S = 0.27
 
 
 @dataclass(frozen=True)
@@ -241,6 +243,7 @@ class _Builder:
             utc=self._series(UtcOffsets),
             sleeps_s=tuple(self._sleeps_s),
             restarts_s=tuple(self._starts_s[1:]),
+            thrust_refresh_s=_THRUST_REFRESH_S,
             warnings=tuple(self._warnings),
         )
 

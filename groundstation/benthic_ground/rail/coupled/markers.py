@@ -9,6 +9,7 @@ from benthic_ground.rail.coupled import parameters as par
 from benthic_ground.rail.coupled.dynamics import Terms
 from benthic_ground.rail.coupled.linear import Linear
 from benthic_ground.rail.coupled.steps import Steps
+from benthic_ground.rail.delays import reading_delays_s
 from benthic_ground.rail.landmarks import Landmarks
 from benthic_ground.rail.track import Track
 from benthic_ground.recording import Fixes, Recording
@@ -18,10 +19,13 @@ _PEAK_SHARE = 0.93
 _FLANK_SHARE = 0.88
 _SUMMIT_SHARE = 0.7
 _WEAKEST_SHARE = 0.2
+_CLEAR_CHANGE_SHARE = 0.08
 _SHAPE_SD = 0.015
 
 _SURVEY_SD_M = 0.001
 _STILL_M_S = 0.005
+_BLIND_S = 0.15
+_TREND_READINGS = 10
 _WIDTHS = np.linspace(0, 3, 301)
 
 
@@ -35,34 +39,57 @@ class MarkerSamples(Series):
     visit: Integers
     side: Integers  # -1 left of the marker, 1 right of it, 0 at its peak or not known
     past_centre: Booleans  # of an end marker, so perhaps against the end stop
+    delay_s: Floats  # it may have been read this long before its time
 
 
 def marker_samples(recording: Recording, landmarks: Landmarks) -> MarkerSamples:
     magnetometer, visits, marker = recording.magnetometer, landmarks.visits, landmarks.marker
     if not magnetometer or not len(visits):
         none, nowhere = np.empty(0), np.empty(0, int)
-        return MarkerSamples(none, none, none, nowhere, nowhere, nowhere, none > 0)
-    visit = np.searchsorted(visits.time_s, magnetometer.time_s, "right") - 1
-    during = np.flatnonzero((visit >= 0) & (magnetometer.time_s <= visits.end_s[visit]))
-    visit = visit[during]
+        return MarkerSamples(none, none, none, nowhere, nowhere, nowhere, none > 0, none)
+    time_s = magnetometer.time_s
+    visit = np.maximum(np.searchsorted(visits.time_s, time_s, "right") - 1, 0)
+    during = np.flatnonzero((visits.time_s[visit] <= time_s) & (time_s <= visits.end_s[visit]))
     strength = landmarks.strength[marker[visit]]
-    share = np.abs(magnetometer.field[during] - visits.background[visit]) / strength
+    share = np.abs(magnetometer.field - visits.background[visit]) / strength
+    delay_s = reading_delays_s(recording)
+    blind = _may_hide_peak(share, delay_s)
+    # A visit that a gap or the end of the data cuts short has no edge there.
+    unbroken = (np.diff(time_s, prepend=-np.inf, append=np.inf) < 0.5) & ~np.append(blind, True)
+    # The reading before a visit may be older than its stamp, or be left out after a dropout.
+    outside = ~blind & (unbroken[:-1] | (share < _WEAKEST_SHARE))
+    entered = unbroken[:-1] & np.roll(outside, 1)
+    visit, strength, share, blind = visit[during], strength[during], share[during], blind[during]
     inwards = landmarks.inwards[marker]
     came_from = np.where(inwards, inwards, -np.sign(np.diff(marker, prepend=marker[0])))
     went_to = np.where(inwards, inwards, np.sign(np.diff(marker, append=marker[-1])))
-    # A visit that a gap or the end of the data cuts short has no edge there.
-    unbroken = np.diff(magnetometer.time_s, prepend=-np.inf, append=np.inf) < 0.5
     side, past_centre = np.zeros(len(share), int), np.zeros(len(share), bool)
     numbers, firsts, counts = np.unique(visit, return_index=True, return_counts=True)
     for n, first, after in zip(numbers, firsts, firsts + counts, strict=True):
-        came = came_from[n] * unbroken[during[first]]
+        came = came_from[n] * entered[during[first]]
         went = went_to[n] * unbroken[during[after - 1] + 1]
-        side[first:after] = _sides(share[first:after], came, went, inwards[n])
+        side[first:after] = _sides(share[first:after], blind[first:after], came, went, inwards[n])
         if inwards[n] and len(high := first + np.flatnonzero(share[first:after] > _SUMMIT_SHARE)):
             past_centre[high[0] if came else first : high[-1] + 1 if went else after] = True
     noise = landmarks.field_noise / strength
-    time_s = magnetometer.time_s[during]
-    return MarkerSamples(time_s, share, noise, marker[visit], visit, side, past_centre)
+    return MarkerSamples(
+        time_s[during], share, noise, marker[visit], visit, side, past_centre, delay_s[during]
+    )
+
+
+def _may_hide_peak(share: Floats, delay_s: Floats) -> Booleans:
+    """The readings around which the robot may have crossed a marker's centre unseen.
+
+    It did not if it was already well on its way out, or was still on its way in afterwards.
+    """
+    before, after = np.roll(share, 1), np.roll(share, -1)
+    earlier, later = (
+        np.max([np.roll(share, way * n) for n in range(2, _TREND_READINGS)], axis=0)
+        for way in (1, -1)
+    )
+    receding = (before < _SUMMIT_SHARE) & (earlier > before + _CLEAR_CHANGE_SHARE)
+    nearing = (after < _SUMMIT_SHARE) & (later > after + _CLEAR_CHANGE_SHARE)
+    return np.asarray((delay_s > _BLIND_S) & ~receding & ~nearing)
 
 
 def _near_peak(share: Floats) -> Booleans:
@@ -73,14 +100,15 @@ def _near_peak(share: Floats) -> Booleans:
     return np.asarray((share >= _PEAK_SHARE) | (summit & sharp))
 
 
-def _sides(share: Floats, came: int, went: int, inwards: int) -> Integers:
+def _sides(share: Floats, blind: Booleans, came: int, went: int, inwards: int) -> Integers:
     """The side can change only by way of the peak, so each stretch below it is on one side.
 
     This uses no estimate of the track: a wrong side would then confirm itself.
     """
     side = np.zeros(len(share), int)
     between_peaks = []
-    for a, b in zip(*runs_of(~_near_peak(share)), strict=True):
+    beside_blind = np.convolve(blind, [1, 1, 1])[1:-1] > 0
+    for a, b in zip(*runs_of(~_near_peak(share) & ~blind), strict=True):
         entered, left = came * (a == 0), went * (b == len(share))
         if share[a:b].min() > _FLANK_SHARE:
             continue
@@ -90,7 +118,9 @@ def _sides(share: Floats, came: int, went: int, inwards: int) -> Integers:
         elif entered or left:
             side[a:b] = entered or left
         else:
-            between_peaks.append(slice(a, b))
+            # It keeps its turn, but with a peak perhaps unseen, the turn does not tell its side.
+            unsure = beside_blind[a:b].any() or b == len(share)
+            between_peaks.append(slice(a, a if unsure else b))
     # At an end, the robot runs on past the peak as it arrives, and comes back over it to leave.
     # Of the bounces between, nothing is known.
     if between_peaks and came and side[0] and not side[between_peaks[0].start - 1]:
@@ -149,6 +179,7 @@ def place_measurement(
     still = (np.abs(speed_m_s) < _STILL_M_S) | (side == 0)
     repeats = np.where(still, np.bincount(samples.visit, still)[samples.visit] / 4, 1)
     variance_m2 = np.where(side, on_side_m, either_side_m) ** 2 * np.maximum(repeats, 1)
+    variance_m2 += (speed_m_s * samples.delay_s) ** 2
     weight = (samples.share > _WEAKEST_SHARE) / variance_m2
     time_s = samples.time_s - values[par.FIELD_DELAY]
     columns = [

@@ -13,6 +13,7 @@ from benthic_ground.rail.coupled.linear import of_other_states
 from benthic_ground.rail.coupled.smoother import Pass, run_pass
 from benthic_ground.rail.coupled.steps import make_steps
 from benthic_ground.rail.coupled.upsets import Upsets, arrivals, find_upsets, odd_hops
+from benthic_ground.rail.delays import thrust_doubt_n2
 from benthic_ground.rail.grid import anywhere_on_rail
 from benthic_ground.rail.landmarks import Landmarks
 from benthic_ground.rail.sessions import Piece
@@ -34,6 +35,8 @@ _FIRST_SD = {
 }
 # One wild step may not outvote the rest on the size of a noise.
 _LOUDEST_SCORE = 16.0
+# Of a doubt about thrust: the variance of an even choice between two values.
+_DOUBT_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class PieceFit:
         self._field = surroundings.background_samples(part, landmarks, steps)
         self._current = surroundings.current_samples(recording, steps)
         self._at_stop = markers.stop_steps(self._samples, steps)
+        self._thrust_doubt_n2 = thrust_doubt_n2(part, steps.edges_s)
         self._decay = noise.decays(steps)
         counts = {
             noise.ACCEL: steps.accel_m_s2,
@@ -128,6 +132,7 @@ class PieceFit:
         added[0, dyn.POSITION] = anywhere_on_rail(self._span_m)[1] ** 2
         added[0, dyn.FIELD_DRIFT] = (0.1 * self._field_scale) ** 2
         added[0, list(_FIRST_SD)] += np.square(list(_FIRST_SD.values()))
+        added[:, dyn.THRUST_ERROR] += _DOUBT_SHARE * self._thrust_doubt_n2
         # Where the model has failed, neither thrust nor the force at the rollers is known.
         upset = np.flatnonzero(self.upsets.unexplained)
         nominal_n = np.abs(self.steps.nominal_n[upset])
