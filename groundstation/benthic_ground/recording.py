@@ -115,6 +115,7 @@ class Recording:
     events: tuple[Event, ...] = ()
     utc: UtcOffsets | None = None
     sleeps_s: tuple[tuple[float, float], ...] = ()  # when the sensors idled, by the schedule
+    homings_s: tuple[tuple[float, float], ...] = ()  # when the robot sought its first end
     restarts_s: tuple[float, ...] = ()  # when each run after the first began
     thrust_refresh_s: float = np.inf  # any thrust was logged this often, unless it was held up
     runs: tuple[str, ...] = ()

@@ -41,7 +41,15 @@ def analyse_recording(
     """The truth is used only for the score."""
     located = locate(recording, method, cache)
     track = located.track
-    traversals = find_traversals(track, recording.mission.rail.span_m, located.incidents)
+    # In any other break the patrol went on, though unrecorded.
+    restarted = np.diff(np.searchsorted(recording.restarts_s, located.breaks_s, "right"))[:, 0] > 0
+    traversals = find_traversals(
+        track,
+        recording.mission.rail.span_m,
+        located.incidents,
+        located.breaks_s[restarted],
+        recording.homings_s,
+    )
     score = maybe_score(track, truth.time_s, truth.position_m) if truth else None
     profiles = recording.profiles
     flow = place_profiles(recording, profiles, track, traversals) if profiles else None
@@ -53,7 +61,7 @@ def analyse_recording(
     for kind in sorted({incident.kind for incident in located.incidents}):
         numbers = [str(traversal.number) for traversal in traversals if kind in traversal.flags]
         where = ", ".join(numbers[:10]) + (" and more" if len(numbers) > 10 else "")
-        where = f"in traversal {where}" if numbers else "before the first traversal"
+        where = f"in traversal {where}" if numbers else "outside any traversal"
         warnings.append(f"{kind.capitalize()} {where}; the band is wider there.")
     return Results(
         recording,

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from benthic_ground.arrays import within
 from benthic_ground.flow.quality import Flag
 from benthic_ground.results import Results
 from benthic_ground.summaries import duration_text, positions_verdict, score_summary, span_summary
@@ -16,7 +17,11 @@ def summarise(results: Results) -> dict[str, Any]:
     recording, track, flow = results.recording, results.located.track, results.flow
     ends_s = track.time_s[[0, -1]]
     # Rows are denser where the robot moves, so the statistic is taken evenly in time.
-    sd_m = track.at(np.linspace(ends_s[0], ends_s[1], _STATISTIC_POINTS))[1]
+    even_s = np.linspace(ends_s[0], ends_s[1], _STATISTIC_POINTS)
+    # A break has no position, and a warning of its own.
+    breaks_s = results.located.breaks_s.T
+    sd_m = track.at(np.append(ends_s[0], even_s[~within(even_s, *breaks_s)]))[1]
+    largest_sd_m = track.position_sd_m[~within(track.time_s, *breaks_s)].max()
     utc_s = recording.utc.to_utc_s(ends_s) if recording.utc else None
     summary: dict[str, Any] = span_summary(recording.mission.name, ends_s, utc_s) | {
         "method": results.located.method,
@@ -24,7 +29,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "traversals": sum(traversal.complete for traversal in results.traversals),
         "flagged_traversals": sum(bool(traversal.flags) for traversal in results.traversals),
         "median_sd_m": round(float(np.median(sd_m)), 4),
-        "largest_sd_m": round(float(track.position_sd_m.max()), 4),
+        "largest_sd_m": round(float(largest_sd_m), 4),
         "images": len(recording.images),
         "adcp_samples": len(flow.stamps) if flow else 0,
         "good_adcp_samples": int(np.sum((flow.flag == Flag.GOOD).any(axis=1))) if flow else 0,

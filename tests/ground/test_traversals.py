@@ -14,3 +14,15 @@ def test_homing_is_left_out_and_drifting_back_to_an_end_is_not():
         (7, 13, -1, True, ("stall",)),
         (12, 15, 1, False, ()),
     ]
+
+
+def test_an_outage_divides_a_traversal_and_homing_after_it_is_left_out():
+    position_m = np.array([0, 1, 2, 3, 4, 4, 2, 0, 0, 1, 2, 3, 4.0])
+    time_s = np.arange(13.0)
+    track = Track(time_s, position_m, 0.01 + 0 * time_s, 0 * time_s)
+    found = find_traversals(track, 4, (), [(2, 4), (9, 10)], ((4, 7.5),))
+    assert [(t.start_s, t.end_s, t.complete) for t in found] == [
+        (0, 2, False),
+        (7, 9, False),
+        (10, 12, False),
+    ]

@@ -47,6 +47,7 @@ class Located:
     fixes: Fixes
     incidents: tuple[Incident, ...]
     leans: Leans  # empty unless the method models pitch
+    breaks_s: Floats  # as in the survey
     warnings: tuple[str, ...]
 
 
@@ -92,7 +93,8 @@ def locate(recording: Recording, method: str = "auto", cache: Path | None = None
     leans = Leans.join([estimate.leans for estimate in estimates])
     del estimates
     track = _mark_gaps(track, found.breaks_s, recording.mission.rail.span_m)
-    return Located(method, track, found.fixes, incidents, leans, _warnings(recording, found))
+    warnings = _warnings(recording, found)
+    return Located(method, track, found.fixes, incidents, leans, found.breaks_s, warnings)
 
 
 def linear_passes(

@@ -28,7 +28,7 @@ from benthic_shared.errors import InputError
 from benthic_shared.logformat import RUN_PATTERN, SEGMENT_GLOB, image_name
 from benthic_shared.mission import Mission
 from benthic_shared.progress import progress_bar
-from benthic_shared.records import MOTOR_WATCHDOG_S, Level, field_text
+from benthic_shared.records import MOTOR_WATCHDOG_S, Level, Place, field_text
 from benthic_shared.wiring import Wiring
 
 S = TypeVar("S", bound=Series)
@@ -98,6 +98,7 @@ class _Builder:
         self._images: list[Image] = []
         self._events: list[Event] = []
         self._sleeps_s: list[tuple[float, float]] = []
+        self._homing_edges_s: list[float] = []  # each start, then its end
         self._starts_s: list[float] = []
         self._scales: Records | None = None
         self._boot_id = ""
@@ -207,6 +208,9 @@ class _Builder:
                 )
                 for row in records["image"]
             ]
+        homing = records["patrol"]["place"] == Place.HOMING
+        changed = np.diff(homing, prepend=len(self._homing_edges_s) % 2 == 1)
+        self._homing_edges_s += (records["patrol"]["time_s"][changed] + shift_s).tolist()
         asleep = records["patrol"][records["patrol"]["wake_s"] > 0]
         self._sleeps_s += zip(asleep["time_s"] + shift_s, asleep["wake_s"] + shift_s, strict=True)
         self._events += [
@@ -230,6 +234,7 @@ class _Builder:
                 f"{self._run.folder}: the logs hold no IMU data yet. Pull again later."
             )
         thruster = self._series(Thruster)
+        edges_s = [*self._homing_edges_s, np.inf]
         return Recording(
             mission,
             imu,
@@ -242,6 +247,7 @@ class _Builder:
             events=tuple(sorted(self._events, key=lambda event: event.time_s)),
             utc=self._series(UtcOffsets),
             sleeps_s=tuple(self._sleeps_s),
+            homings_s=tuple(zip(edges_s[::2], edges_s[1::2], strict=False)),
             restarts_s=tuple(self._starts_s[1:]),
             thrust_refresh_s=_THRUST_REFRESH_S,
             warnings=tuple(self._warnings),

@@ -1,0 +1,99 @@
+"""A robot whose computer stalls, or loses its power."""
+
+import numpy as np
+import pytest
+
+from benthic_ground.rail.coupled.markers import marker_samples
+from benthic_ground.rail.locate import survey
+from benthic_ground.results import analyse_recording
+from benthic_ground.summary import summarise
+from benthic_shared.records import Place
+from benthic_sim.faults import Fault
+from tests.support import stalls
+from tests.support.rigs import Bench
+from tests.support.scoring import scored
+
+SPAN_M = 6.4
+
+
+def homed(folder, start_m=0.0):
+    bench = Bench(seed=3, start_m=start_m, spacing_m=2.2, dwell_s=8).start(folder)
+    bench.wait_for(lambda: bench.progress.place == Place.LEFT_END)
+    return bench
+
+
+def inset_m(bench):
+    """From the nearer end marker; negative beyond it."""
+    return SPAN_M / 2 - abs(bench.world.position_m - SPAN_M / 2)
+
+
+def await_inset(bench, least_m, most_m):
+    bench.wait_for(lambda: least_m < inset_m(bench) < most_m, limit_s=300, step_s=0.02)
+
+
+def await_next_end(bench):
+    await_inset(bench, 1, np.inf)
+    bench.wait_for(lambda: bench.progress.place in (Place.LEFT_END, Place.RIGHT_END))
+
+
+def test_readings_dated_after_a_stall_do_not_bend_the_track(tmp_path):
+    bench = homed(tmp_path)
+    for duration_s in (0.3, 0.45, 0.2, 0.4):
+        await_inset(bench, 0.04, np.inf)
+        stalls.stall_after_reading(bench, duration_s)
+        await_next_end(bench)
+    _, score = scored(bench.finish(), *bench.truth()[:2])
+    assert score.rmse_m < 0.05
+    assert score.inside_95_share > 0.85
+
+
+@pytest.mark.parametrize("duration_s", [0.4, 1.5])
+def test_a_stall_that_hides_a_peak_puts_no_reading_on_the_wrong_side(tmp_path, duration_s):
+    bench = homed(tmp_path)
+    for _ in range(2):
+        await_inset(bench, 1, np.inf)
+        await_inset(bench, -1, 0.012)
+        stalls.stall_daemon(bench, "magnetometer", duration_s)
+        bench.wait_for(lambda: bench.progress.place != Place.FREE_SPACE)
+        bench.wait(4)
+        stalls.stall_computer(bench, duration_s)
+        bench.wait_for(lambda: abs(bench.world.velocity_m_s) > 0.02, step_s=0.02)
+        stalls.stall_after_reading(bench, duration_s)
+    await_inset(bench, 1, np.inf)
+    recording = bench.finish()
+    samples = marker_samples(recording, survey(recording).landmarks)
+    aside_m = np.interp(samples.time_s, *bench.truth()[:2]) - SPAN_M * samples.marker
+    prompt = samples.delay_s < 0.1
+    assert np.count_nonzero(samples.side) > 20
+    assert (samples.side * aside_m)[prompt].min() > -0.008
+
+
+def test_a_cut_in_thrust_that_comes_later_than_logged_is_no_poor_fit(tmp_path):
+    bench = homed(tmp_path)
+    for _ in range(3):
+        await_inset(bench, 0.6, np.inf)
+        stalls.starve_controller(bench, 1.0, late_s=0.4)
+        await_next_end(bench)
+    located, score = scored(bench.finish(), *bench.truth()[:2])
+    assert located.incidents == ()
+    assert score.rmse_m < 0.05
+
+
+def test_neither_homing_nor_the_drift_in_a_power_cut_is_a_traversal(tmp_path):
+    bench = homed(tmp_path, start_m=SPAN_M)
+    bench.wait_for(lambda: bench.world.position_m > 2.8, step_s=0.1)
+    cut_s = bench.rig.time_s
+    bench.rig.inject(Fault(at_s=cut_s, kind="power_cut", duration_s=100))
+    bench.wait(50)
+    bench.world.position_m = SPAN_M  # as a current would take it
+    bench.wait(60)
+    bench.wait_for(lambda: bench.progress.traversals == 1)
+    results = analyse_recording(bench.finish(), "auto", None, None)
+    cut_short, whole = results.traversals
+    assert (cut_short.direction, cut_short.complete) == (1, False)
+    assert cut_s - 2 < cut_short.end_s < cut_s + 0.5
+    assert (whole.direction, whole.complete) == (1, True)
+    summary = summarise(results)
+    assert summary["traversals"] == 1
+    assert summary["largest_sd_m"] < 0.5
+    assert results.located.track.at(np.array(cut_s + 50))[1] > 1

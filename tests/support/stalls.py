@@ -1,0 +1,52 @@
+"""Holds up a lock-step robot, as a slow or busy computer does."""
+
+from benthic_robot.bus import CUT
+from benthic_robot.daemons.controller import THRUST_SILENCE_S
+from benthic_robot.drivers.models import stop_bytes
+from benthic_robot.rings import RingWriter
+from benthic_shared.records import THRUSTER
+
+
+def stall_computer(bench, duration_s):
+    """Between two steps."""
+    bench.rig.advance(bench.rig.time_s + duration_s)
+
+
+def stall_daemon(bench, name, duration_s):
+    bench.run._due_s[bench.run._names.index(name)] += duration_s
+
+
+def stall_after_reading(bench, duration_s):
+    """The whole computer, between reading the next field and dating it."""
+    compass = bench.rig.compass
+
+    def read(*request):
+        del compass.read
+        reading = compass.read(*request)
+        stall_computer(bench, duration_s)
+        return reading
+
+    compass.read = read
+
+
+def stall_before_sending(bench, duration_s):
+    """The whole computer, between deciding the next thrust and sending it."""
+    motor = bench.rig.motor
+
+    def receive(data, _):
+        del motor.receive
+        stall_computer(bench, duration_s)
+        motor.receive(data, bench.rig.time_s)
+
+    motor.receive = receive
+
+
+def starve_controller(bench, duration_s, late_s):
+    """The supervisor cuts any thrust, and its zero arrives `late_s` after the time that it notes."""
+    stall_daemon(bench, "controller", duration_s)
+    bus, thrust = bench.run.bus, bench.run.bus.ring(THRUSTER).latest()
+    if thrust and thrust.command and duration_s > THRUST_SILENCE_S + late_s:
+        bench.run.run_until(thrust.time_s + THRUST_SILENCE_S)
+        RingWriter(bus.ring(CUT)).write(bench.rig.time_s)
+        bench.wait(late_s)
+        bench.rig.motor.receive(stop_bytes(bench.wiring.motor), bench.rig.time_s)
