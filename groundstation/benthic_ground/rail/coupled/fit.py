@@ -23,6 +23,8 @@ CALIBRATION_PASSES = 13
 _WATCH_FROM_PASS = 4
 _MOST_EXTRA_PASSES = 4
 _LONGEST_STEP_SD = 1.5
+_SHAPE = par.MARKER_WIDTH, par.MARKER_LOBE, par.FIELD_DELAY
+_SETTLE_FROM_PASS = 6
 # What a flat battery and fouling change over weeks, and by how much, as a logarithm.
 _WEARING = {par.THRUST_RIGHT: 0.1, par.THRUST_LEFT: 0.1, par.FRICTION: 0.2, dyn.DRAG: 0.03}
 # The linearised filter is too sure of itself, by about this much on the project's simulator.
@@ -94,6 +96,7 @@ class _Learner:
         self._prior = prior
         self._free: Integers = np.flatnonzero(prior.sd)
         self._values, self._levels = model.values, model.levels
+        self._passes = 0
         # Of the last Gauss-Newton step, for the free parameters in their own units.
         self._step = np.zeros(len(self._free))
         self._covariance = np.zeros((len(self._free),) * 2)
@@ -124,7 +127,11 @@ class _Learner:
         gradient = sum(e.gradient for e in evidence) * unit
         gradient -= prior.offsets(values)[free] / prior.sd[free]
         covariance = np.linalg.inv(information)
-        step = covariance @ gradient * bool(evidence)
+        # Seen only a few times, a marker's shape wanders. So its later steps are shortened.
+        late = max(0, self._passes - _SETTLE_FROM_PASS)
+        drag = late * np.isin(free, _SHAPE) / np.diag(covariance)
+        step = np.linalg.solve(information + np.diag(drag), gradient) * bool(evidence)
+        self._passes += 1
         step /= max(1.0, np.abs(step[free < par.NAMED]).max() / _LONGEST_STEP_SD)
         whole_step = np.zeros(len(values))
         whole_step[free] = step * prior.sd[free]
