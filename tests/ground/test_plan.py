@@ -34,6 +34,17 @@ def test_storage_matches_the_logs(tmp_path, marina_logs):
     assert planned["storage_mb_per_day"] == pytest.approx(logged_mb * 24 * 60 / 25, rel=0.05)
 
 
+def test_a_sleep_takes_storage_unless_the_board_is_suspended(tmp_path):
+    text = mission_text(SITES["marina"]) + "schedule: {interval_s: 86400}"
+    storage_mb = []
+    for extra in ({}, {"suspend_command": ["true"]}):
+        (tmp_path / "robot.yaml").write_text(wiring_text(SITES["marina"], **extra))
+        planned = plan(tmp_path, text, "--robot", tmp_path / "robot.yaml")
+        storage_mb.append(planned["storage_mb_per_day"])
+    # A simulated sleep logs 45 bytes a second.
+    assert storage_mb[0] - storage_mb[1] == pytest.approx(45 * 86_400 / 1e6, rel=0.05)
+
+
 def test_revisit_intervals_are_those_of_the_thesis(tmp_path):
     text = "rail: {span_m: 6}\nhop: {peak_command: 80}\nsampling: {dwell_s: 600}"
     planned = plan(tmp_path, text, "--spacing-m", 1)

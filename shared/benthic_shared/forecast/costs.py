@@ -12,6 +12,10 @@ from benthic_shared.wiring import Wiring
 _BLOCK_BYTES = 13
 _JPEG_BYTES_PER_PIXEL = 0.15
 _ADCP_START_S = 6.0
+_UNBRAKED_TICK_HZ = 4.0
+# These are logged only as they change. The counts are the simulator's.
+_MACHINE_RECORDS_PER_HOP = 6.0
+_STANDINGS_PER_HOP = 0.2
 
 
 @dataclass(frozen=True)
@@ -21,13 +25,15 @@ class Equipment:
     image_bytes: float = 640 * 480 * _JPEG_BYTES_PER_PIXEL
     imu_hz: float = 16.0
     magnetometer_hz: float = 20.0
+    suspends: bool = False
 
 
 def equipment_of(wiring: Wiring) -> Equipment:
     camera = wiring.camera
     image_bytes = camera.width_px * camera.height_px * _JPEG_BYTES_PER_PIXEL if camera else 0.0
     rates_hz = wiring.imu.rate_hz, wiring.magnetometer.rate_hz
-    return Equipment(wiring.motor.brake != "none", bool(wiring.adcp), image_bytes, *rates_hz)
+    brake, suspends = wiring.motor.brake != "none", bool(wiring.suspend_command)
+    return Equipment(brake, bool(wiring.adcp), image_bytes, *rates_hz, suspends)
 
 
 def costs(mission: Mission, equipment: Equipment, cycle: Cycle) -> dict[str, Any]:
@@ -54,6 +60,8 @@ def _storage_mb(mission: Mission, equipment: Equipment, cycle: Cycle, awake_shar
     still_share = equipment.brake * (1 - alert_share)
     field_hz = (1 - still_share) * equipment.magnetometer_hz + still_share / STILL_PERIOD_S
     commands = min(2 * hop.peak_command, hop.duration_s / MOVING_PERIOD_S)
+    moving_share = min(1.0, cycle.moving_s / cycle.cycle_s / awake_share)
+    resting_hz = 1 / STILL_PERIOD_S if equipment.brake else _UNBRAKED_TICK_HZ
     per_s = {
         records.IMU: equipment.imu_hz,
         records.MAGNETOMETER: field_hz,
@@ -61,10 +69,20 @@ def _storage_mb(mission: Mission, equipment: Equipment, cycle: Cycle, awake_shar
         records.THRUSTER: hops_per_s / awake_share * commands,
         records.PATROL: 3 * hops_per_s / awake_share,
         records.ESTIMATE: 0.1 + 12 * hops_per_s / awake_share,
+        records.TICK: moving_share / MOVING_PERIOD_S + (1 - moving_share) * resting_hz,
+        records.MACHINE: _MACHINE_RECORDS_PER_HOP * hops_per_s / awake_share,
+        records.STANDING: _STANDINGS_PER_HOP * hops_per_s / awake_share,
         records.ADCP: equipment.adcp * (profile.cells + 1) / profile.average_s,
     }
-    log_bytes = sum(n * s.layout.size + min(n, 1) * _BLOCK_BYTES for s, n in per_s.items())
-    return 86_400 * (awake_share * log_bytes + hops_per_s * equipment.image_bytes) / 1e6
+    # The controller goes on deciding through a sleep, unless the whole board is suspended.
+    asleep_per_s = {records.TICK: (not equipment.suspends) / STILL_PERIOD_S}
+    log_bytes = awake_share * _log_bytes(per_s) + (1 - awake_share) * _log_bytes(asleep_per_s)
+    return 86_400 * (log_bytes + hops_per_s * equipment.image_bytes) / 1e6
+
+
+def _log_bytes(per_s: dict[records.Stream, float]) -> float:
+    """In a second, given how many records of each stream there are."""
+    return sum(n * s.layout.size + min(n, 1) * _BLOCK_BYTES for s, n in per_s.items())
 
 
 def _batteries(
