@@ -18,7 +18,8 @@ def marker_fixes(recording: Recording, landmarks: Landmarks) -> Fixes:
         assert recording.magnetometer
         during = recording.magnetometer.between(visits.time_s[n], visits.end_s[n])
         share = np.abs(during.field - visits.background[n]) / landmarks.strength[marker[n]]
-        second = (during.time_s - during.time_s[0]).astype(int)
+        # Readings come at whole seconds apart too, and rounding must not choose their second.
+        second = (during.time_s - during.time_s[0] + 1e-3).astype(int)
         order = np.lexsort((-share, second))
         picks = order[np.unique(second[order], return_index=True)[1]]
         # A reading short of the peak was taken to one side, and which is not known.
