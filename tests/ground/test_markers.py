@@ -35,6 +35,7 @@ def with_field(recording, start_s, end_s, field):
 def test_a_start_in_mid_rail_and_a_cut_end(deployment):
     miss_m, landmarks = misses_m(*deployment)
     assert len(miss_m) > 16
+    assert set(np.sign(landmarks.visits.peak)) == {-1, 1}
     assert miss_m.max() < 0.15
     assert not landmarks.doubt_m.any()
 
@@ -42,16 +43,16 @@ def test_a_start_in_mid_rail_and_a_cut_end(deployment):
 def test_a_missed_marker(deployment):
     recording, *truth = deployment
     visits = survey(recording).landmarks.visits
-    miss_m, _ = misses_m(
-        with_field(recording, visits.time_s[8] - 1, visits.end_s[8] + 1, 120), *truth
-    )
+    hidden = with_field(recording, visits.time_s[8] - 1, visits.end_s[8] + 1, visits.background[8])
+    miss_m, _ = misses_m(hidden, *truth)
     assert (len(miss_m), miss_m.max() < 0.15) == (len(visits) - 1, True)
 
 
 def test_a_false_marker(deployment):
     recording, *truth = deployment
-    middle_s = survey(recording).landmarks.visits.time_s[8:10].mean()
-    miss_m, landmarks = misses_m(with_field(recording, middle_s, middle_s + 0.4, 700), *truth)
+    visits = survey(recording).landmarks.visits
+    middle_s, field = visits.time_s[8:10].mean(), visits.background[8] + 580
+    miss_m, landmarks = misses_m(with_field(recording, middle_s, middle_s + 0.4, field), *truth)
     assert (len(landmarks.false_visits), miss_m.max() < 0.15) == (1, True)
 
 
