@@ -42,7 +42,7 @@ def stall_before_sending(bench, duration_s):
 
 
 def starve_controller(bench, duration_s, late_s):
-    """The supervisor cuts any thrust, and its zero arrives `late_s` after the time that it notes."""
+    """The supervisor cuts any thrust, and its zero arrives `late_s` after the time it notes."""
     stall_daemon(bench, "controller", duration_s)
     bus, thrust = bench.run.bus, bench.run.bus.ring(THRUSTER).latest()
     if thrust and thrust.command and duration_s > THRUST_SILENCE_S + late_s:

@@ -88,7 +88,9 @@ def _backgrounds(windows: list[Magnetometer], recording: Recording) -> Floats:
     return np.asarray(np.interp(index, index[sure], levels[sure]))
 
 
-def _visits_in(recording: Recording, window: Magnetometer, background: float, enter: float) -> Visits:
+def _visits_in(
+    recording: Recording, window: Magnetometer, background: float, enter: float
+) -> Visits:
     signal = _despiked(window) - background
     size = np.abs(signal)
     # Despiking blunts the peak of a fast pass, so the raw reading counts where it is plausible.

@@ -26,6 +26,7 @@ _SURVEY_SD_M = 0.001
 _STILL_M_S = 0.005
 _BLIND_S = 0.15
 _TREND_READINGS = 10
+_LONGEST_UNSEEN_S = 2.0
 _WIDTHS = np.linspace(0, 3, 301)
 
 
@@ -40,13 +41,14 @@ class MarkerSamples(Series):
     side: Integers  # -1 left of the marker, 1 right of it, 0 at its peak or not known
     past_centre: Booleans  # of an end marker, so perhaps against the end stop
     delay_s: Floats  # it may have been read this long before its time
+    unseen_s: Floats  # how long the robot went unwatched just before it
 
 
 def marker_samples(recording: Recording, landmarks: Landmarks) -> MarkerSamples:
     magnetometer, visits, marker = recording.magnetometer, landmarks.visits, landmarks.marker
     if not magnetometer or not len(visits):
         none, nowhere = np.empty(0), np.empty(0, int)
-        return MarkerSamples(none, none, none, nowhere, nowhere, nowhere, none > 0, none)
+        return MarkerSamples(none, none, none, nowhere, nowhere, nowhere, none > 0, none, none)
     time_s = magnetometer.time_s
     visit = np.maximum(np.searchsorted(visits.time_s, time_s, "right") - 1, 0)
     during = np.flatnonzero((visits.time_s[visit] <= time_s) & (time_s <= visits.end_s[visit]))
@@ -59,7 +61,8 @@ def marker_samples(recording: Recording, landmarks: Landmarks) -> MarkerSamples:
     # The reading before a visit may be older than its stamp, or be left out after a dropout.
     outside = ~blind & (unbroken[:-1] | (share < _WEAKEST_SHARE))
     entered = unbroken[:-1] & np.roll(outside, 1)
-    visit, strength, share, blind = visit[during], strength[during], share[during], blind[during]
+    blind = np.pad(blind, 1)
+    visit, strength, share = visit[during], strength[during], share[during]
     inwards = landmarks.inwards[marker]
     came_from = np.where(inwards, inwards, -np.sign(np.diff(marker, prepend=marker[0])))
     went_to = np.where(inwards, inwards, np.sign(np.diff(marker, append=marker[-1])))
@@ -68,12 +71,16 @@ def marker_samples(recording: Recording, landmarks: Landmarks) -> MarkerSamples:
     for n, first, after in zip(numbers, firsts, firsts + counts, strict=True):
         came = came_from[n] * entered[during[first]]
         went = went_to[n] * unbroken[during[after - 1] + 1]
-        side[first:after] = _sides(share[first:after], blind[first:after], came, went, inwards[n])
+        start, stop = during[first], during[after - 1] + 1
+        around = blind[start : stop + 2].copy()
+        around[-1] |= stop < len(time_s) and not unbroken[stop]
+        side[first:after] = _sides(share[first:after], around, came, went, inwards[n])
         if inwards[n] and len(high := first + np.flatnonzero(share[first:after] > _SUMMIT_SHARE)):
             past_centre[high[0] if came else first : high[-1] + 1 if went else after] = True
     noise = landmarks.field_noise / strength
+    delays_s = delay_s[during], (delay_s + np.roll(delay_s, 1))[during]
     return MarkerSamples(
-        time_s[during], share, noise, marker[visit], visit, side, past_centre, delay_s[during]
+        time_s[during], share, noise, marker[visit], visit, side, past_centre, *delays_s
     )
 
 
@@ -103,12 +110,12 @@ def _near_peak(share: Floats) -> Booleans:
 def _sides(share: Floats, blind: Booleans, came: int, went: int, inwards: int) -> Integers:
     """The side can change only by way of the peak, so each stretch below it is on one side.
 
-    This uses no estimate of the track: a wrong side would then confirm itself.
+    This uses no estimate of the track: a wrong side would then confirm itself. `blind` has one
+    more reading at each end.
     """
     side = np.zeros(len(share), int)
     between_peaks = []
-    beside_blind = np.convolve(blind, [1, 1, 1])[1:-1] > 0
-    for a, b in zip(*runs_of(~_near_peak(share) & ~blind), strict=True):
+    for a, b in zip(*runs_of(~_near_peak(share) & ~blind[1:-1]), strict=True):
         entered, left = came * (a == 0), went * (b == len(share))
         if share[a:b].min() > _FLANK_SHARE:
             continue
@@ -119,8 +126,7 @@ def _sides(share: Floats, blind: Booleans, came: int, went: int, inwards: int) -
             side[a:b] = entered or left
         else:
             # It keeps its turn, but with a peak perhaps unseen, the turn does not tell its side.
-            unsure = beside_blind[a:b].any() or b == len(share)
-            between_peaks.append(slice(a, a if unsure else b))
+            between_peaks.append(slice(a, a if blind[a] or blind[b + 1] else b))
     # At an end, the robot runs on past the peak as it arrives, and comes back over it to leave.
     # Of the bounces between, nothing is known.
     if between_peaks and came and side[0] and not side[between_peaks[0].start - 1]:
@@ -142,7 +148,9 @@ def stop_steps(samples: MarkerSamples, steps: Steps) -> Booleans:
     first, after = runs_of(samples.past_centre)
     margin_s = np.median(np.diff(steps.edges_s))
     middle_s = (steps.edges_s[1:] + steps.start_s) / 2
-    return within(middle_s, samples.time_s[first] - margin_s, samples.time_s[after - 1] + margin_s)
+    # The robot may have struck the stop while the magnetometer was held up.
+    from_s = samples.time_s[first] - np.minimum(samples.unseen_s[first], _LONGEST_UNSEEN_S)
+    return within(middle_s, from_s - margin_s, samples.time_s[after - 1] + margin_s)
 
 
 def _widths_away(share: Floats, lobe: float) -> Floats:
