@@ -50,5 +50,5 @@ class ThrustWatch:
             return f"controller {cause} with thrust on; replacing it"
         if not self._silent:
             self._silent, controller.patience_s = (thrust.time_s, controller.pid), _HUNG_AFTER_CUT_S
-            self._cuts.write(now_s)
+            self._cuts.write(controller.context.board.clock.now_s())
         return news

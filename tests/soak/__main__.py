@@ -7,9 +7,11 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from tests.benchmarks.measure import print_table
-from tests.soak import run
+from tests.soak import machine, run
+from tests.support import referee
 
 HOURS = 14 * 24
+DEPLOYMENTS = 100
 
 
 def show(hour):
@@ -24,10 +26,13 @@ def soak(steered):
 
 def column(outcome):
     first, last = outcome.footprints[0], outcome.footprints[-1]
-    reasons = Counter(text.split(":")[1].split(";")[0].strip() for text in outcome.parkings if text)
+    reasons = Counter(text.split(":")[0] for text in outcome.parkings)
     return [
+        f"{outcome.missions}; {outcome.mistakes}",
         f"{outcome.faults}; {outcome.traversals}",
-        f"{outcome.against_stop_s:.2f} s",
+        f"{outcome.missed_releases}",
+        f"{outcome.unbroken_s:.2f} s",
+        f"{outcome.in_all_s:.2f} s",
         f"{outcome.without_controller_s:.2f} s",
         f"{outcome.without_computer_s:.2f} s",
         ", ".join(f"{count} {why}" for why, count in reasons.most_common()),
@@ -37,12 +42,15 @@ def column(outcome):
 
 
 LIMITS = {
+    "Missions; those with a set-up mistake": "",
     "Faults injected; traversals": "",
-    "Longest thrust against an end stop": f"{run.AGAINST_STOP_S} s",
-    "Longest thrust with no controller": f"{run.WITHOUT_CONTROLLER_S} s",
-    "Longest thrust after the computer lost power": f"{run.WITHOUT_COMPUTER_S} s",
-    "Parkings, by logged reason": "",
-    "Descriptors, first day and last": "",
+    "Due releases missed": "0",
+    "Longest thrust against a stop or a jam": f"{referee.UNBROKEN_S} s",
+    "The most in all, before a rest": f"{referee.IN_ALL_S} s",
+    "Longest thrust with no controller": f"{referee.WITHOUT_CONTROLLER_S} s",
+    "Longest thrust after the computer lost power": f"{referee.WITHOUT_COMPUTER_S} s",
+    "Parkings, by reason": "",
+    "Descriptors, after the first mission and the last": "",
     "Resident memory, likewise": "",
 }
 if __name__ == "__main__":
@@ -52,4 +60,9 @@ if __name__ == "__main__":
     print_table(
         "Fourteen simulated days at the marina", ["What", "Blind", "Steered", "Limit"], rows
     )
-    sys.exit("; ".join(rule for outcome in outcomes for rule in run.broken_rules(outcome)) or 0)
+    if broken := [rule for outcome in outcomes for rule in run.broken_rules(outcome)]:
+        sys.exit("; ".join(broken))
+    print(f"The state machine: {DEPLOYMENTS} deployments...", flush=True)
+    with ProcessPoolExecutor(2) as pool:
+        list(pool.map(machine.explore, [DEPLOYMENTS // 2] * 2, (2, 3)))
+    print("All its rules held.")

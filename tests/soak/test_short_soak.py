@@ -1,9 +1,14 @@
+from tests.soak.machine import explore
 from tests.soak.run import broken_rules, soak
 
 
-def test_eight_hours_of_faults(tmp_path):
-    outcome = soak(tmp_path, hours=8, faults_per_hour=6)
-    assert outcome.faults >= 36
+def test_six_hours_of_faults(tmp_path):
+    outcome = soak(tmp_path, hours=6, faults_per_hour=6)
+    assert outcome.faults >= 30
     assert outcome.traversals >= 4
-    assert outcome.against_stop_s > 0
+    assert outcome.unbroken_s > 0
     assert broken_rules(outcome) == []
+
+
+def test_the_guards_rules_hold_in_any_order_of_events():
+    explore(deployments=8)

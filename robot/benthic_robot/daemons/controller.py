@@ -89,8 +89,8 @@ class ControllerDaemon(Daemon):
         for news in inputs.news:
             if news.cue == Cue.CUT and news.at_s > self._logged_output_s:
                 # The ground must know of the thrust that the supervisor took away.
-                self._thruster.write(news.at_s, 0, False)
-                self._logged_output = 0, False
+                self._logged_output = 0, self._has_brake and decider.guard.outputs.brake
+                self._thruster.write(news.at_s, *self._logged_output)
             elif news.cue == Cue.SWAP:
                 self._logged_progress = self._logged_gains = None
         decider.tick(inputs)

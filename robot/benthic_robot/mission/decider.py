@@ -159,7 +159,7 @@ class Decider:
         elif news.cue == Cue.WATER:
             self.adviser.take_water(news.at_s, news.first, news.second)
         elif news.cue == Cue.CUT:
-            patrol.pilot.navigator.motion.command(news.at_s, 0, False)
+            patrol.pilot.navigator.motion.command(news.at_s, 0, self.guard.outputs.brake)
         elif news.cue == Cue.GOTO:
             patrol.go_to(now_s, news.first, news.second)
         elif news.cue == Cue.PAUSE:

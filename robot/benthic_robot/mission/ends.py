@@ -83,17 +83,14 @@ def count_marker(state: State, time_s: float) -> State:
 def stall(state: State, clues: Clues, now_s: float, alarm: str) -> State:
     """Thrust is not moving the robot. On a marker that is an end stop; elsewhere, a jam."""
     state, struggle = state.cut_thrust(now_s), state.struggle
-    if state.probes_left or state.at_end:
-        return state
-    if struggle.backing:
-        state = state.struggling(stalls_back=struggle.stalls_back + 1)
-        if struggle.stalls_back:
-            return give_up(state, causes.jam())
+    if state.probes_left or state.at_end or struggle.backing:
         return state
     if clues.on_marker:
         return state._replace(cleared_marker=False)
     if struggle.stalls == _RETRIES:
-        return give_up(state, causes.blocked(state, clues))
+        return give_up(
+            state, causes.jam() if struggle.stalls_back else causes.blocked(state, clues)
+        )
     if not struggle.stalls:
         state = state.struggling(blocked_m=state.since_marker_m)
     state = state.struggling(stalls=struggle.stalls + 1, must_back=True)
@@ -102,7 +99,10 @@ def stall(state: State, clues: Clues, now_s: float, alarm: str) -> State:
 
 def end_hop(state: State, clues: Clues) -> State:
     if state.struggle.backing:
-        return state
+        if not state.touched or clues.on_marker:
+            return state
+        held = state.struggling(stalls_back=state.struggle.stalls_back + 1)
+        return give_up(held, causes.jam()) if state.struggle.stalls_back else held
     if state.cleared_marker:
         return state.struggling(failed_departures=0)
     # A whole hop has not moved the robot off a marker, which is how an end stop shows.

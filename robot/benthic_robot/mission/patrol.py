@@ -147,12 +147,12 @@ class Patrol:
     def take_lean(self, now_s: float, senses: Senses) -> None:
         """A stop shows sooner than a stall does: as a jolt, or as any lean late in a pulse."""
         state = self.state
-        if not state.moving or state.touched or self.braked or state.struggle.backing:
+        if not state.moving or state.touched or self.braked:
             return
         hop, limit_deg = state.mission.hop, state.mission.failsafes.stall.limit
         late = not self.pilot.move and 2 * (now_s - state.phase_start_s) > hop.duration_s
         jolts = 1 if late and self._is_brisk() else _JOLT
-        if senses.forward_deg(state.direction) > jolts * limit_deg:
+        if senses.forward_deg(state.way) > jolts * limit_deg:
             self.state = ends.touch(state, self._clues(), now_s)
 
     def cut_thrust(self, now_s: float) -> None:
@@ -222,8 +222,7 @@ class Patrol:
         self.pilot.follow_blind_hop(now_s)
         state = self.state
         hop, elapsed_s = state.mission.hop, now_s - state.phase_start_s
-        way = -state.direction if state.struggle.backing else state.direction
-        return way * pulse_command(hop, elapsed_s) if elapsed_s < hop.duration_s else None
+        return state.way * pulse_command(hop, elapsed_s) if elapsed_s < hop.duration_s else None
 
     def _advance_phase(self, now_s: float, may_sleep: bool) -> None:
         state = self.state

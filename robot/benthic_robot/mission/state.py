@@ -63,6 +63,11 @@ class State(NamedTuple):
         return self.phase is Phase.HOP or self.phase is Phase.COAST
 
     @property
+    def way(self) -> int:
+        """Of a blind hop."""
+        return -self.direction if self.struggle.backing else self.direction
+
+    @property
     def at_end(self) -> bool:
         return self.place is Place.LEFT_END or self.place is Place.RIGHT_END
 
