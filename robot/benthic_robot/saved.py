@@ -20,6 +20,7 @@ from benthic_shared.settings import bounded, load_settings
 from benthic_shared.wiring import Wiring
 
 JUST_BEGUN_S = 0.5  # any time at all marks a saved mission as one to resume
+_SINCE_VERSION_2 = ("cause", "paused", "finished", "release", "goto")
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,6 @@ class Saved:
     traversals: int = 0
     elapsed_s: float = 0.0  # time without power is not counted: no clock can be trusted with it
     parked: bool = False
-    # Version 1 ends here.
     cause: str = ""  # of the parking
     paused: bool = False
     finished: bool = False
@@ -105,9 +105,11 @@ def maybe_load(log_dir: str) -> Saved | None:
 
 
 def save(log_dir: str, saved: Saved) -> None:
-    write_atomically(
-        Path(log_dir) / SAVED_MISSION_NAME, json.dumps(asdict(saved), ensure_ascii=False)
-    )
+    """As version 1 if that holds it all, so that a rollback can still resume it."""
+    keys = asdict(saved)
+    if not any(keys[key] for key in _SINCE_VERSION_2):
+        keys = {key: keys[key] for key in keys if key not in _SINCE_VERSION_2} | {"version": 1}
+    write_atomically(Path(log_dir) / SAVED_MISSION_NAME, json.dumps(keys, ensure_ascii=False))
     sync_path(Path(log_dir))
 
 

@@ -78,7 +78,7 @@ def measure(scratch, sampling):
     jitter_ms = 1000 * np.quantile(np.abs(times_s - np.round(times_s * 20) / 20), 0.99)
     return (
         f"{100 * share:.2f} %",
-        f"{memory_mib:.0f} MiB",
+        f"{memory_mib:.1f} MiB",
         f"{jitter_ms:.2f} ms",
         *(f"{ratio:.1f}" for ratio in ratios),
         f"{day_mb:.0f} MB",

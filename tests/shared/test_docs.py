@@ -1,3 +1,4 @@
+import ast
 import re
 import typing
 from dataclasses import fields, is_dataclass
@@ -5,6 +6,7 @@ from dataclasses import fields, is_dataclass
 import pandas as pd
 import pytest
 
+from benthic_robot.safety.hazards import HAZARDS
 from benthic_shared.mission import Failsafes, Mission
 from benthic_shared.wiring import Wiring
 from tests.support.outside import ROOT
@@ -44,3 +46,33 @@ def test_links_lead_somewhere():
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def alarm_texts():
+    """The fixed words of whatever the robot logs as a warning or a fault, or holds or rests for."""
+    for path in (ROOT / "robot" / "benthic_robot").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            items = getattr(node, "args", None) or getattr(node, "elts", None)
+            if not isinstance(items, list) or not items:
+                continue
+            if ast.unparse(items[0]) in ("Level.WARNING", "Level.FAULT") and len(items) > 1:
+                yield items[1]
+            elif isinstance(node, ast.Call):
+                called = ast.unparse(node.func).rpartition(".")[2]
+                yield from {"Trouble": items[:1], "report_noise": items[1:]}.get(called, ())
+
+
+def test_every_alarm_is_in_the_field_guide():
+    table = (ROOT / "docs" / "field-guide.md").read_text().partition("## Alarms")[2]
+    listed = [
+        key
+        for row in table.splitlines()
+        for key in re.findall("`(.+?)`", (row + "||").split("|")[1])
+    ]
+    written = [
+        "".join(part.value for part in ast.walk(node) if isinstance(part, ast.Constant))
+        for node in alarm_texts()
+    ]
+    said = {*filter(str.strip, written), *HAZARDS, "no_log", "wrong_span", "extra_magnet"}
+    assert len(said) > 35
+    assert {text for text in said if not any(key in text for key in listed)} == set()

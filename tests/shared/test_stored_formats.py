@@ -1,10 +1,13 @@
 """Files as each released version wrote them. Add a folder for a new version; never change one."""
 
+import json
+
 import pytest
 
 from benthic_ground.readers.deployment import read_recording
 from benthic_ground.transfer.clock import read_offsets
 from benthic_robot import saved
+from benthic_robot.card import forms
 from benthic_robot.steering import gains
 from benthic_shared.auv.vehicle import Vehicle
 from benthic_shared.mission import load_mission
@@ -53,3 +56,25 @@ def test_version_1_auv_vehicle_and_fault_script():
     assert (vehicle.receivers_m[1], vehicle.noise.travel_time_s) == ((-0.6, 0, -0.09), 2e-6)
     (fault,) = auv_faults.load_faults(STORED / "version-1" / "auv" / "faults.yaml")
     assert [fault.holds(time_s) for time_s in (10, 30, 60, 80)] == [False, True, False, True]
+
+
+def test_version_2_saved_mission(tmp_path):
+    kept = saved.maybe_load(str(STORED / "version-2" / "state"))
+    assert (kept.parked, kept.paused, kept.release, kept.goto) == (1, 1, 1, saved.Goto(2.5, 300))
+    saved.save(str(tmp_path), kept)
+    assert saved.maybe_load(str(tmp_path)) == kept
+
+
+def test_a_plain_mission_is_still_saved_as_version_1_for_a_rollback(tmp_path):
+    folder = STORED / "version-1" / "state"
+    saved.save(str(tmp_path), saved.maybe_load(str(folder)).at(5.0))
+    old, new = (json.loads((each / ".mission.json").read_text()) for each in (folder, tmp_path))
+    assert (new["version"], new.keys()) == (1, old.keys())
+
+
+def test_version_1_of_the_files_on_the_card():
+    folder = STORED / "card-version-1"
+    assert forms.read_keys(folder / "ssh-keys.txt").split()[::2] == ["ssh-ed25519", "laptop"]
+    wifi = forms.Wifi("Jetty 4", "an example only", "GB", access_point=True)
+    assert forms.maybe_read_wifi(folder / "wifi.txt") == wifi
+    assert forms.read_host_name(folder / "hostname.txt") == "flounder"

@@ -35,7 +35,7 @@ class Survey:
         self._hop: list[_Vote] = []
         self._hops = 0
         self.from_stop = False  # the first hop met something
-        self.saw_change = False
+        self.saw_change = self.in_hop = False
 
     @property
     def noise_counts(self) -> float | None:
@@ -48,6 +48,7 @@ class Survey:
         self._quiet = [*self._quiet[-4 * _NOISE_SAMPLES :], reading]
 
     def begin_hop(self, time_s: float, field: float) -> None:
+        self.in_hop = True
         self._rests.append(field)
         self._hop, self._time_s, self._speed_m_s = [], time_s, 0.0
 
@@ -62,7 +63,7 @@ class Survey:
 
     def end_hop(self, field: float, touched: bool) -> float | None:
         """The background so far, if this hop has said anything of it."""
-        votes = self._hop
+        votes, self.in_hop = self._hop, False
         self._rests.append(field)
         fields = [vote.field for vote in votes] or [field]
         changed = max(fields) - min(fields) > self._threshold_counts

@@ -23,7 +23,9 @@ _TRIES_TO_LEAVE = 3
 def has_gone_far(state: State) -> bool:
     lengths, within = state.lengths, _DOUBTED_WITHIN
     if state.last_marker == 1:
-        if lengths.wary_for:
+        # After one short way, the other end may be a stray marker.
+        unexplained = lengths.stopped_short and lengths.learnt == 1 and not lengths.confirmed
+        if lengths.wary_for or unexplained:
             return False
         within = _FIRST_END_DOUBTED_WITHIN if lengths.last is None else _END_DOUBTED_WITHIN
     return state.since_marker_m >= within * lengths.learnt * state.gap_ahead_m
@@ -166,11 +168,11 @@ def _measure(state: State, share: float, stopped_short: bool) -> State:
     before = state.lengths
     both = share, before.last or 1.0
     mean, learnt = sum(both) / 2, before.learnt
-    confirmed = before.confirmed or bool(before.last and _FAIR_SPAN < mean < _LONG_SPAN)
-    if confirmed:
-        learnt = 1.0
-    elif stopped_short and before.stopped_short and mean < _SHORT_SPAN:
-        learnt = min(both)
+    between_stops = stopped_short and before.stopped_short
+    least = _SHORT_SPAN if between_stops else _FAIR_SPAN
+    confirmed = before.confirmed or bool(before.last and least <= mean < _LONG_SPAN)
+    if confirmed or between_stops:
+        learnt = 1.0 if confirmed else min(1.0, *both)
     wary_for = max(0, before.wary_for - 1)
     lengths = Lengths(share, stopped_short, learnt, confirmed, wary_for, before.told)
     state = state._replace(lengths=lengths)

@@ -294,6 +294,9 @@ class Patrol:
         self.pilot.start_hop(self.state, now_s)
 
     def _begin_probe(self, now_s: float) -> bool:
+        if self._survey.in_hop:
+            # The last was cut short, so it is not known where this one would begin.
+            self.home_anew()
         state, detector = self.state, self.detector
         if (noise_counts := self._survey.noise_counts) is None:
             return False

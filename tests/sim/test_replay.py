@@ -1,0 +1,67 @@
+import shutil
+
+import pytest
+
+from benthic_shared import logformat
+from benthic_shared.records import THRUSTER
+from benthic_sim.physics.sites import SITES
+from benthic_sim.rig import mission_text
+from tests.support.commands import benthic_sim
+from tests.support.outside import STORED
+
+MISSION = mission_text(SITES["marina"]).replace("dwell_s: 25", "spacing_m: 2\n  dwell_s: 5")
+FAULTS = """faults:
+  - {at_s: 60, kind: killed, target: controller}
+  - {at_s: 100, kind: unplugged, target: motor, duration_s: 5}
+  - {at_s: 130, kind: power_cut, duration_s: 5}
+"""
+
+
+@pytest.fixture(scope="module")
+def logs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("replay")
+    (folder / "mission.yaml").write_text(MISSION)
+    (folder / "faults.yaml").write_text(FAULTS)
+    files = "--mission", folder / "mission.yaml", "--faults", folder / "faults.yaml"
+    benthic_sim(
+        "record", "--site", "marina", "--hours", 0.05, "--out", folder / "logs", *files
+    ).ok()
+    return folder / "logs"
+
+
+def test_a_run_through_faults_replays_the_same(logs):
+    assert "decisions of 2 runs" in benthic_sim("replay", logs).ok()
+
+
+def test_a_planted_difference_is_found(logs, tmp_path):
+    shutil.copytree(logs, tmp_path / "logs")
+    path = min((tmp_path / "logs").rglob(logformat.SEGMENT_GLOB))
+    blocks, planted_s = [], None
+    for stream, payload in logformat.decode_blocks(path.read_bytes()):
+        record = stream == THRUSTER.number and THRUSTER.unpack(payload[: THRUSTER.layout.size])
+        if record and record.time_s > 30 and planted_s is None:
+            planted_s, changed = record.time_s, record._replace(command=record.command + 1)
+            blocks.append(
+                (stream, THRUSTER.layout.pack(*changed) + payload[THRUSTER.layout.size :])
+            )
+        else:
+            blocks.append((stream, payload))
+    path.write_bytes(b"".join(logformat.encode_block(*block) for block in blocks))
+    done = benthic_sim("replay", tmp_path / "logs")
+    assert (done.status, f"at {planted_s:.2f} s" in done.out) == (1, True)
+
+
+def test_another_mission_shows_what_it_would_have_done(logs, tmp_path):
+    (tmp_path / "other.yaml").write_text(MISSION.replace("dwell_s: 5", "dwell_s: 9"))
+    done = benthic_sim("replay", logs, "--mission", tmp_path / "other.yaml")
+    logged, replayed = done.out.splitlines()[1:3]
+    assert (done.status, "free space, hop" in logged, "left end, dwell" in replayed) == (
+        1,
+        True,
+        True,
+    )
+
+
+def test_a_log_with_no_decisions_is_not_called_the_same(tmp_path):
+    assert "older software" in benthic_sim("replay", STORED / "version-1").refused()
+    assert "holds no logs" in benthic_sim("replay", tmp_path).refused()
