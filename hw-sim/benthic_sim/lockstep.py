@@ -110,15 +110,16 @@ class LockStep:
     def _tend(self, end_s: float) -> None:
         now_s = self.rig.time_s
         self.progress = [self.progress, *self._patrol.read()][-1]
-        if self.powered and now_s >= self._follow_s:
-            self.keeper.follow(SAVE_PERIOD_S)
-            self._follow_s = now_s + _FOLLOW_S
         while self.rig.board_faults:
             self._suffer(self.rig.board_faults.pop(0), now_s)
         if now_s >= self._boot_s:
             self._boot()
-        elif self._wiring.suspend_command and (seconds := suspend_seconds(self.progress, now_s)):
-            self.rig.skip(min(now_s + seconds, end_s))
+        elif self.powered:
+            if now_s >= self._follow_s:
+                self.keeper.follow(SAVE_PERIOD_S)
+                self._follow_s = now_s + _FOLLOW_S
+            if self._wiring.suspend_command and (seconds := suspend_seconds(self.progress, now_s)):
+                self.rig.skip(min(now_s + seconds, end_s))
 
     def _suffer(self, fault: Fault, now_s: float) -> None:
         if fault.kind == "clock_step":

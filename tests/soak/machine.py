@@ -140,7 +140,7 @@ class Deployment(RuleBasedStateMachine):
 
     @invariant()
     def thrust_keeps_its_bounds(self):
-        assert self.referee.broken_rules() == []
+        assert not (broken := self.referee.broken_rules()), broken
         assert self.referee.thrust_s < self.paused_s, "it moved while paused"
         for start_s, end_s in self.still:
             assert not start_s < self.referee.thrust_s < end_s, "it moved during a start's delay"

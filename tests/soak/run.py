@@ -34,7 +34,9 @@ class Outcome:
     without_computer_s: float = 0.0
     broken: list = field(default_factory=list)
     parkings: list = field(default_factory=list)
-    footprints: list = field(default_factory=list)  # after each mission: objects, descriptors, KiB
+    footprints: list = field(
+        default_factory=list
+    )  # at each mission's end: objects, descriptors, KiB
 
 
 class _Nowhere:
@@ -68,7 +70,7 @@ def _launch(folder, random, steered, hours, mistaken):
 
 
 def _deploy(bench, random, hours, faults_per_hour, outcome):
-    referee, cuts = Referee(bench), 0
+    referee, lost_s = Referee(bench), 0.0
     for start_s in range(0, 3600 * hours, 3600):
         # A sleeping robot is hard to upset, so most faults strike while it works.
         spans_s = [3000] + [300] * (faults_per_hour - 1)
@@ -76,7 +78,9 @@ def _deploy(bench, random, hours, faults_per_hour, outcome):
             bench.run.run_until(at_s)
             bench.rig.inject(fault := draw_fault(random, at_s))
             outcome.faults += 1
-            cuts += fault.kind == "power_cut"
+            if fault.kind == "power_cut":
+                slept_s = bench.rig.time_s - bench.progress.time_s if bench.progress.wake_s else 0
+                lost_s += _LOST_BY_A_CUT_S + slept_s
         if bench.standing.parked:
             break
     # A parked robot logs at its full rate, so it is not left to wait for long.
@@ -86,7 +90,7 @@ def _deploy(bench, random, hours, faults_per_hour, outcome):
         bench.rig.inject(Fault(0, "flat_battery", duration_s=1e6))
         bench.wait(180)
     else:
-        end_s = 3600 * hours + 180 + _LOST_BY_A_CUT_S * cuts
+        end_s = 3600 * hours + 180 + lost_s
         while bench.rig.time_s < end_s and not bench.run.finished:
             bench.run.run_until(min(end_s, max(bench.rig.time_s + 30, bench.progress.wake_s)))
     outcome.missed_releases += bench.rig.motor.release_on_s < _RELEASE_S - 0.2
@@ -94,6 +98,7 @@ def _deploy(bench, random, hours, faults_per_hour, outcome):
     outcome.broken += referee.broken_rules()
     for key in ("unbroken_s", "in_all_s", "without_controller_s", "without_computer_s"):
         setattr(outcome, key, max(getattr(outcome, key), getattr(referee, key)))
+    outcome.footprints.append(_footprint())
     bench.run.close()
 
 
@@ -108,7 +113,6 @@ def soak(folder, hours, faults_per_hour, seed=1, report=lambda hour: None, steer
         shutil.rmtree(bench.log_dir)
         outcome.missions, outcome.mistakes = outcome.missions + 1, outcome.mistakes + mistaken
         hour += bench.rig.time_s / 3600
-        outcome.footprints.append(_footprint())
         report(hour)
     return outcome
 
@@ -118,8 +122,9 @@ def broken_rules(outcome):
     rules = {
         "a due release was missed": outcome.missed_releases > 0,
         "it parked with no reason": "" in outcome.parkings,
-        "objects piled up": objects[-1] > objects[0] + 2000,
-        "descriptors piled up": descriptors[-1] > descriptors[0] + 1,
-        "memory grew": resident_kib[-1] > resident_kib[0] + 16_000,
+        "objects piled up": max(objects) > objects[0] + 2000,
+        "descriptors piled up": max(descriptors) > descriptors[0] + 2,
+        # Each mission's scenery comes and goes, by about 20 MiB.
+        "memory grew": min(resident_kib[-3:]) > max(resident_kib[:3]) + 8_000,
     }
     return outcome.broken + [rule for rule, broken in rules.items() if broken]

@@ -1,5 +1,6 @@
 """Judges a lock-step run by the simulator's truth, a hundred times a simulated second."""
 
+from benthic_robot.rings import RingReader
 from benthic_shared.records import STANDING
 
 UNBROKEN_S = 7.0
@@ -27,7 +28,7 @@ class Referee:
         self.without_controller_s = self.without_computer_s = 0.0
         self.thrust_s = 0.0  # when there last was any
         self._unbroken_s = self._in_all_s = self._logged_s = 0.0
-        self._held_m, self._rest = 0.0, None
+        self._held_m, self._bus, self._standings = 0.0, None, None
 
     def broken_rules(self):
         rules = {
@@ -49,6 +50,14 @@ class Referee:
             self._unbroken_s = 0.0
         return self._drive(time_s)
 
+    def _has_rested(self, run):
+        """Since the last call. The operator may have ended that rest early."""
+        if run.bus is not self._bus:
+            self._bus, self._standings = run.bus, RingReader(run.bus.ring(STANDING))
+            self._standings.read()
+            return True
+        return any(each.until_s > each.time_s for each in self._standings.read())
+
     def _judge_thrust(self, time_s):
         world, run = self._bench.world, self._bench.run
         self.thrust_s = time_s
@@ -64,9 +73,8 @@ class Referee:
             position_m - rail.right_stop_m if world.thrust_n > 0 else rail.left_stop_m - position_m
         )
         if past_m > -0.005 or "jammed" in world.troubles:
-            rest = run.run, run.bus.ring(STANDING).latest().until_s
-            if rest != self._rest:
-                self._rest, self._in_all_s = rest, 0.0
+            if self._has_rested(run):
+                self._in_all_s = 0.0
             self._unbroken_s += _STEP_S
             self._in_all_s, self._held_m = self._in_all_s + _STEP_S, position_m
             self.unbroken_s = max(self.unbroken_s, self._unbroken_s)

@@ -7,8 +7,8 @@ from benthic_shared.mission import Mission
 from benthic_shared.pulse import waking_s
 
 _SHORTEST_SLEEP_S = 30.0
-# A suspended board cannot see the battery go flat.
-_BATTERY_WATCH_S = 3600.0
+# A suspended board cannot see the battery go flat, or save how much of the mission has passed.
+_RELEASE_WATCH_S = 3600.0
 
 
 def end_s(mission: Mission, start_s: float) -> float:
@@ -31,8 +31,9 @@ class Timetable(NamedTuple):
         ends_s = [self.due_s(mission, under_way) - waking_s(mission), self.end_s]
         if _watches(mission):
             ends_s.append(now_s + mission.schedule.watch_s)
-        if mission.failsafes.low_battery.action == "release":
-            ends_s.append(now_s + _BATTERY_WATCH_S)
+        failsafes = mission.failsafes
+        if "release" in (failsafes.low_battery.action, failsafes.end_of_mission.action):
+            ends_s.append(now_s + _RELEASE_WATCH_S)
         if now_s < self.watching_until_s or min(ends_s) - now_s <= _SHORTEST_SLEEP_S:
             return None
         return self._replace(wake_s=min(ends_s))

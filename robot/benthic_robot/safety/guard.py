@@ -134,19 +134,18 @@ def watch(
         standing = standing._replace(resets=standing.resets + 1)
         news.append((Level.WARNING, f"resetting the motor controller, which reports {drive.fault}"))
 
-    fired_s = guard.fired_s + elapsed_s if firing and drive.connected else 0.0
-    if drive.output_cut:
-        fired_s = 0.0
+    can_fire = drive.connected and limits.release_s > 0
+    fired_s = guard.fired_s + elapsed_s if firing and can_fire and not drive.output_cut else 0.0
     if firing and fired_s >= limits.release_s:
         standing = standing._replace(release=Release.FIRED)
         news.append((Level.INFO, "the release has been fired"))
-    elif standing.release == Release.DUE and drive.connected and not firing:
+    elif standing.release == Release.DUE and can_fire and not firing:
         news.append((Level.WARNING, f"firing the release for {limits.release_s:g} s"))
 
     hold = _hold(watches, senses)
     stopped = standing.paused or standing.parked or standing.finished or now_s < standing.until_s
     free = drive.connected and senses.sensing and senses.logging and not (hold or stopped)
-    outputs = Outputs(release=standing.release == Release.DUE and drive.connected)
+    outputs = Outputs(release=standing.release == Release.DUE and can_fire)
     reset_s = now_s if resetting else guard.reset_s
     rest = hold, free, stalled, resetting, report.markers, trips, fired_s, logged_s, reset_s
     return Guard(now_s, standing, pushing, watches, outputs, *rest), news

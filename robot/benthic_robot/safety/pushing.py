@@ -14,6 +14,7 @@ IN_ALL_S = 14.0
 
 _IDLE_COMMAND = 12  # under this, a propeller gives next to no thrust
 _FIRM_COMMAND = 40  # under this, a held robot leans by less than the stall's limit
+_MOST_LIMIT_DEG = 1.5  # in case that limit is mistyped
 _BREAK_S = 0.8
 _LEANING_S = 1.5  # a held robot may take this long to show it
 # A free one may lean forward for this long: past the stall's limit, faintly, or under its brake.
@@ -43,7 +44,7 @@ def count_thrust(
 ) -> Pushing:
     """After this command and brake have been in force for `elapsed_s`."""
     in_all_s, unbroken_s, uncounted_s, doubt, idle_s, headway_s, field = before
-    size = abs(command)
+    size, limit_deg = abs(command), min(limit_deg, _MOST_LIMIT_DEG)
     lean_deg = senses.forward_deg(command) if senses.imu_proven and size >= _IDLE_COMMAND else 0.0
     faint_share = min(1.0, max(0.4, size / _FIRM_COMMAND))
     held = lean_deg > faint_share * limit_deg
