@@ -17,7 +17,7 @@ from benthic_ground.readers.logs import find_segments
 from benthic_ground.readers.segment import maybe_read_header, read_segment
 from deploy.bundle import bundle_files, write_bundle
 from tests.board.guest import SLOW_BUSES, emulated_board
-from tests.support.commands import eventually
+from tests.support.commands import benthic_sim, eventually
 from tests.support.images import make_image, make_key
 from tests.support.outside import ROOT, tool
 from tests.support.rigs import texts
@@ -79,8 +79,8 @@ def follow(guest):
         print(f"$ {line}\n{done.out}")
         return done.ok()
 
-    yield follow
-    assert steps == []
+    follow.steps = steps
+    return follow
 
 
 def status(guest):
@@ -175,6 +175,13 @@ def test_adapters_that_come_late_get_their_names_and_their_group(guest):
     assert "UVC Camera" in said
 
 
+def test_setup_finds_the_adapters(guest, sim):
+    guest("sudo benthic-robot --config /tmp/found.yaml setup --no-push").ok()
+    found = guest("cat /tmp/found.yaml").ok()
+    assert all(f"/dev/benthic/{name}" in found for name in ("imu", "motor", "adcp"))
+    assert not sim.truth().thrust_n.any()
+
+
 def test_the_field_guide_from_the_bench_to_the_launch(follow, sim):
     assert "warning" not in follow("benthic plan").lower()
     follow("scp")
@@ -239,7 +246,12 @@ def test_the_field_guide_from_recovery_to_a_report(follow, guest, sim):
     assert rmse_m < 0.05
     assert "<svg" in (page := (results / "report.html").read_text()) or "<img" in page
     assert "Deleted" in follow("benthic pull")
+    assert follow.steps == []
     assert guest("find logs/ -path '*run-000001*' -type f").ok() == ""
+
+
+def test_the_boards_decisions_replay_the_same_on_the_laptop(guest):
+    assert benthic_sim("replay", guest.folder / "logs").ok().startswith("No difference")
 
 
 def test_it_upgrades_and_rolls_back(guest):

@@ -7,7 +7,6 @@ a marker is narrow: the background is what the sensor reads over most of the way
 import math
 from bisect import bisect_left
 from itertools import accumulate, pairwise
-from statistics import median
 from typing import NamedTuple
 
 from benthic_robot.protocols.field import is_saturated
@@ -42,7 +41,8 @@ class Survey:
         """At rest. None until enough has been read."""
         if len(self._quiet) < _NOISE_SAMPLES:
             return None
-        return 1.05 * median(abs(b - a) for a, b in pairwise(self._quiet))
+        steps = sorted(abs(b - a) for a, b in pairwise(self._quiet))
+        return 1.05 * steps[len(steps) // 2]  # for white noise, this is its deviation
 
     def sense_still(self, reading: float) -> None:
         self._quiet = [*self._quiet[-4 * _NOISE_SAMPLES :], reading]

@@ -2,12 +2,11 @@
 
 import math
 
-from benthic_robot.mission import causes, ends
+from benthic_robot.mission import causes, ends, probing
 from benthic_robot.mission.background import Survey
 from benthic_robot.mission.causes import Clues
 from benthic_robot.mission.markers import MarkerDetector
 from benthic_robot.mission.state import LEFT, RIGHT, State
-from benthic_robot.protocols.field import is_saturated
 from benthic_robot.safety.guard import Report
 from benthic_robot.safety.senses import Senses
 from benthic_robot.steering.navigator import Navigator
@@ -273,8 +272,11 @@ class Patrol:
         return sampling.dwell_s
 
     def _start_hop(self, now_s: float) -> None:
-        if self.state.probes_left and not self._begin_probe(now_s):
-            return
+        if self.state.probes_left:
+            self.pilot.navigator.lose("it is homing")
+            self.state, may_hop = probing.begin(self.state, self._survey, self.detector, now_s)
+            if not may_hop:
+                return
         state = self.state
         if state.at_end:
             if not state.struggle.failed_departures:
@@ -293,41 +295,8 @@ class Patrol:
         self.state = state.begin(Phase.HOP, now_s)
         self.pilot.start_hop(self.state, now_s)
 
-    def _begin_probe(self, now_s: float) -> bool:
-        if self._survey.in_hop:
-            # The last was cut short, so it is not known where this one would begin.
-            self.home_anew()
-        state, detector = self.state, self.detector
-        if (noise_counts := self._survey.noise_counts) is None:
-            return False
-        if state.direction == RIGHT:
-            self._survey.restart()
-            detector.take_background(None)
-            self.pilot.navigator.lose("it is homing")
-            if trouble := causes.maybe_noisy(noise_counts, detector.threshold_counts):
-                self.state = ends.give_up(state, trouble)
-                return False
-        self._survey.begin_hop(now_s, detector.field)
-        return True
-
     def _end_hop(self, state: State) -> None:
         if state.probes_left:
-            self.state = self._end_probe(state)
+            self.state = probing.end(state, self._survey, self.detector)
         else:
             self.state = self.pilot.end_hop(state, self._clues())
-
-    def _end_probe(self, state: State) -> State:
-        detector, survey = self.detector, self._survey
-        detector.take_background(survey.end_hop(detector.field, state.touched))
-        state = state._replace(probes_left=state.probes_left - 1, direction=LEFT)
-        if state.probes_left:
-            return state
-        if is_saturated(detector.background or 0.0):
-            return ends.give_up(state.homing_anew(), causes.pinned())
-        if state.touched and survey.from_stop and not survey.saw_change:
-            if state.struggle.failed_probes:
-                return ends.give_up(state.homing_anew(), causes.jam())
-            return state.homing_anew().struggling(failed_probes=1)
-        if detector.on_marker and survey.saw_change and state.last_marker == 1:
-            return ends.reach_end(state, counts=False)
-        return state
