@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from benthic_robot import client, saved, status_text, supervisor
+from benthic_robot.board.kernel import give_back_memory
 from benthic_robot.board.linux import free_mb, open_board
 from benthic_robot.daemons.table import fitted_daemons
 from benthic_robot.processes import run_and_exit
@@ -125,6 +126,7 @@ def _launch(wiring: Wiring, kept: saved.Saved, lock: BinaryIO) -> int:
     sys.stdout.flush()
     # Keeps the children's collectors from touching, and so copying, the shared pages.
     gc.freeze()
+    give_back_memory()
     pid = os.fork()
     if pid == 0:
         run_and_exit(lambda: _supervise(wiring, kept, run, lock))

@@ -21,6 +21,12 @@ def clock_is_synchronised() -> bool:
     return bool(0 <= _LIBC.adjtimex(ctypes.create_string_buffer(512)) < _TIME_ERROR)
 
 
+def give_back_memory() -> None:
+    """Importing leaves much of the heap free. Only glibc can be asked to return it."""
+    if hasattr(_LIBC, "malloc_trim"):
+        _LIBC.malloc_trim(0)
+
+
 def effort_of(pid: int) -> Effort:
     fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
     return Effort(fields[0] == b"R", (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK"))
