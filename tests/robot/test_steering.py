@@ -98,7 +98,8 @@ def test_uniform_order_revisits_evenly_from_the_first_slow_round(tmp_path):
 def test_a_density_halves_the_visits(tmp_path):
     text = "sampling: {stations_m: [2, 3.5, 5], dwell_s: 8, order: uniform, density: [2, 1, 2]}"
     bench = bench_for("marina", 3, text).start(tmp_path)
-    stops = fly(bench, 7).stops
+    fly(bench, 4)  # the plan is for a robot that has learnt its gains
+    stops = fly(bench, 11).stops
     times_s = [[stop.time_s for stop in stops if stop.target_m == at_m] for at_m in (2, 3.5, 5)]
     assert list(map(len, times_s)) == [4, 2, 4]
     (tmp_path / "mission.yaml").write_text("rail: {span_m: 6.4}\n" + text)
