@@ -107,7 +107,7 @@ def soak(folder, hours, faults_per_hour, seed=1, report=lambda hour: None, steer
     random, outcome, hour = Random(seed), Outcome(), 0.0
     while hour < hours:
         mistaken = random.random() < _MISTAKEN_SHARE
-        length_h = 1 if mistaken else random.randint(2, min(_LONGEST_MISSION_H, hours // 3))
+        length_h = 1 if mistaken else random.randint(2, min(_LONGEST_MISSION_H, max(2, hours // 3)))
         bench = _launch(folder / f"mission-{outcome.missions}", random, steered, length_h, mistaken)
         _deploy(bench, random, length_h, faults_per_hour, outcome)
         shutil.rmtree(bench.log_dir)
