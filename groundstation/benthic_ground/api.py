@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from benthic_ground import tables
-from benthic_ground.adcp import export_dataset, flag_export
-from benthic_ground.export import signal_tables
-from benthic_ground.flow.dataset import flow_dataset
-from benthic_ground.readers.argonaut_export import read_export
-from benthic_ground.readers.deployment import read_recording
-from benthic_ground.results import analyse_recording
-from benthic_ground.summary import summarise
+from benthic_ground.adcp.argonaut_export import read_export
+from benthic_ground.adcp.command import export_dataset, flag_export
+from benthic_ground.rail.flow.dataset import flow_dataset
+from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.results import analyse_recording
+from benthic_ground.rail.write import output_columns
+from benthic_ground.rail.write.export import signal_tables
+from benthic_ground.rail.write.summary import summarise
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ def analyse(folder: str | PathLike[str], *, method: str = "auto") -> Analysis:
         flow = flow_dataset(recording, *parts)
     return Analysis(
         pd.DataFrame(vars(results.located.track)),
-        pd.DataFrame(tables.traversal_table(results)),
-        pd.DataFrame(tables.image_table(results, Path(folder))),
+        pd.DataFrame(output_columns.traversal_table(results)),
+        pd.DataFrame(output_columns.image_table(results, Path(folder))),
         flow,
         summarise(results),
     )

@@ -11,7 +11,7 @@ from benthic_shared.arguments import number_in
 from benthic_shared.errors import InputError, run_command
 
 if TYPE_CHECKING:
-    from benthic_ground.geodesy import Origin
+    from benthic_ground.common.geodesy import Origin
 
 
 def _demo(arguments: argparse.Namespace) -> int:
@@ -40,7 +40,7 @@ def _pull(arguments: argparse.Namespace) -> int:
 
 
 def _process(arguments: argparse.Namespace) -> int:
-    from benthic_ground.process import process_folder
+    from benthic_ground.rail.process import process_folder
 
     options = arguments.method, arguments.truth, arguments.mission, arguments.robot
     print(*process_folder(arguments.dir, arguments.out, *options), sep="\n")
@@ -48,14 +48,14 @@ def _process(arguments: argparse.Namespace) -> int:
 
 
 def _export(arguments: argparse.Namespace) -> int:
-    from benthic_ground.export import export_folder
+    from benthic_ground.rail.write.export import export_folder
 
     print(*export_folder(arguments.dir, arguments.out, arguments.format), sep="\n")
     return 0
 
 
 def _plan(arguments: argparse.Namespace) -> int:
-    from benthic_ground.plan.command import plan_mission, render_plan
+    from benthic_ground.rail.plan.command import plan_mission, render_plan
 
     plan = plan_mission(arguments.mission, arguments.robot, arguments.spacing_m, arguments.hours)
     print(json.dumps(plan) if arguments.json else "\n".join(render_plan(plan)))
@@ -63,21 +63,21 @@ def _plan(arguments: argparse.Namespace) -> int:
 
 
 def _calibrate(arguments: argparse.Namespace) -> int:
-    from benthic_ground.calibrate import write_calibration
+    from benthic_ground.rail.calibrate.command import write_calibration
 
     print(*write_calibration(arguments.dir, arguments.pull_test, arguments.out), sep="\n")
     return 0
 
 
 def _adcp(arguments: argparse.Namespace) -> int:
-    from benthic_ground.adcp import convert_export
+    from benthic_ground.adcp.command import convert_export
 
     print(*convert_export(arguments.file, arguments.out), sep="\n")
     return 0
 
 
 def _origin(arguments: argparse.Namespace) -> "Origin | None":
-    from benthic_ground.geodesy import Origin
+    from benthic_ground.common.geodesy import Origin
 
     if arguments.origin and abs(arguments.origin[0]) > 90:
         raise InputError("--origin takes the latitude first, from -90 to 90.")

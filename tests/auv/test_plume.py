@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from benthic_ground.auv.boundary import maybe_outline, maybe_threshold, signed_area_m2
-from benthic_ground.geodesy import Origin
+from benthic_ground.common.geodesy import Origin
 from benthic_shared.auv.crossings import Edge
 from benthic_sim.auv.flight import fly, plume_plan
 from benthic_sim.physics.plume import Plume

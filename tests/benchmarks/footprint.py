@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benthic_ground.readers.logs import find_segments
-from benthic_ground.readers.segment import maybe_read_header, read_segment
+from benthic_ground.rail.read.logs import find_segments
+from benthic_ground.rail.read.segment import maybe_read_header, read_segment
 from deploy.bundle import bundle_files, write_bundle
 from tests.benchmarks.measure import best_seconds, print_table
 from tests.support.commands import eventually

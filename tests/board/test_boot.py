@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benthic_ground.readers.deployment import read_recording
-from benthic_ground.readers.logs import find_segments
-from benthic_ground.readers.segment import maybe_read_header, read_segment
+from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.read.logs import find_segments
+from benthic_ground.rail.read.segment import maybe_read_header, read_segment
 from deploy.bundle import bundle_files, write_bundle
 from tests.board.guest import SLOW_BUSES, emulated_board
 from tests.support.commands import benthic_sim, eventually

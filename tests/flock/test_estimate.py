@@ -7,11 +7,11 @@ import pytest
 import xarray as xr
 from scipy.sparse import csr_array
 
+from benthic_ground.common.geodesy import Origin
 from benthic_ground.flock.chain import Chain
 from benthic_ground.flock.command import estimate
 from benthic_ground.flock.doubts import doubts
 from benthic_ground.flock.scoring import score
-from benthic_ground.geodesy import Origin
 from benthic_sim.flock.dive import Plan
 from tests.support import flock
 from tests.support.commands import benthic, benthic_sim

@@ -10,7 +10,7 @@ import pytest
 from mcap.reader import make_reader
 
 import benthic_ground
-from benthic_ground.writers import write_csv
+from benthic_ground.files.writers import write_csv
 from tests.support.commands import benthic
 from tests.support.outside import ROOT
 

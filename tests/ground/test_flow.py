@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benthic_ground.flow import quality
-from benthic_ground.flow.dataset import flow_dataset
-from benthic_ground.netcdf import write_netcdf
-from benthic_ground.readers.deployment import read_recording
-from benthic_ground.report.stepper import stepper_data
-from benthic_ground.results import analyse_recording
-from benthic_ground.tables import flow_table
+from benthic_ground.adcp import quality
+from benthic_ground.files.netcdf import write_netcdf
+from benthic_ground.rail.flow.dataset import flow_dataset
+from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.report.stepper import stepper_data
+from benthic_ground.rail.results import analyse_recording
+from benthic_ground.rail.write.output_columns import flow_table
 from benthic_shared.mission import Metadata
 from benthic_sim.physics.sites import SITES
 from benthic_sim.physics.water import Water

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from benthic_ground.rail.coupled.markers import marker_samples
-from benthic_ground.rail.locate import survey
-from benthic_ground.results import analyse_recording
-from benthic_ground.summary import summarise
+from benthic_ground.rail.results import analyse_recording
+from benthic_ground.rail.track.coupled.markers import marker_samples
+from benthic_ground.rail.track.locate import survey
+from benthic_ground.rail.write.summary import summarise
 from benthic_shared.records import Place
 from benthic_sim.faults import Fault
 from tests.support import stalls

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benthic_ground.readers.adcp_lines import ProfileCollector
-from benthic_ground.readers.deployment import read_recording
-from benthic_ground.readers.logs import find_segments
+from benthic_ground.rail.read.adcp_lines import ProfileCollector
+from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.read.logs import find_segments
 from benthic_shared.errors import InputError
 from benthic_shared.logformat import encode_block
 from benthic_shared.mission import Failsafes, Profile, Rule

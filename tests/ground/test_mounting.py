@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benthic_ground.rail.mounting import mounting_warnings
-from benthic_ground.readers.deployment import read_recording
-from benthic_ground.recording import Thruster
+from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.recording import Thruster
+from benthic_ground.rail.track.mounting import mounting_warnings
 from benthic_sim.faults import Fault
 from benthic_sim.physics.sites import SITES
 from tests.support.commands import benthic

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from benthic_ground.panorama.camera import Pose, project
+from benthic_ground.rail.panorama.camera import Pose, project
 from benthic_shared.wiring import CameraWiring
 from tests.support import science
 from tests.support.commands import benthic, benthic_sim

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benthic_ground.readers.table import read_table
+from benthic_ground.files.table_reader import read_table
 from benthic_shared.errors import InputError
 
 CLEAN = "time_s,field,note\n0.5,-1.25,é\n1.5,2.5,b\n2.5,1000.125,c\n"

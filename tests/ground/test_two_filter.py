@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benthic_ground.rail.inertial import inertial_problem
-from benthic_ground.rail.locate import locate
-from benthic_ground.rail.paper import paper_problem
-from benthic_ground.rail.two_filter import smooth
-from benthic_ground.readers.deployment import read_recording
+from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.track.inertial import inertial_problem
+from benthic_ground.rail.track.locate import locate
+from benthic_ground.rail.track.paper import paper_problem
+from benthic_ground.rail.track.two_filter import smooth
 from tests.support.peers import statsmodels_smoother
 
 

@@ -7,7 +7,7 @@ from importlib.resources import files
 import pytest
 import yaml
 
-from benthic_ground.plan.command import plan_mission
+from benthic_ground.rail.plan.command import plan_mission
 from benthic_robot.check import run_checks
 from benthic_shared.mission import Mission
 from benthic_shared.settings import parse_settings

@@ -5,7 +5,7 @@ import errno
 import numpy as np
 import pytest
 
-from benthic_ground.readers.logs import find_segments, read_logs
+from benthic_ground.rail.read.logs import find_segments, read_logs
 from benthic_robot.daemons import logger
 from benthic_shared.records import Level
 from tests.support.rigs import Bench, texts

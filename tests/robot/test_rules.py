@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from benthic_ground.report.health import decision_rows
+from benthic_ground.rail.report.health import decision_rows
 from benthic_robot.mission.rules import Rules
 from benthic_shared.errors import InputError
 from benthic_shared.mission import Mission

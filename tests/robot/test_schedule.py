@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benthic_ground.readers.deployment import read_recording
+from benthic_ground.rail.read.deployment import read_recording
 from benthic_sim.physics.sites import SITES
 from benthic_sim.rig import mission_text
 from tests.support.commands import benthic, benthic_sim

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from benthic_ground.readers.deployment import read_recording
-from benthic_ground.transfer.clock import read_offsets
+from benthic_ground.files.clock_offsets import read_offsets
+from benthic_ground.rail.read.deployment import read_recording
 from benthic_robot import saved
 from benthic_robot.card import forms
 from benthic_robot.steering import gains

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benthic_ground.readers.flock_tables import read_survey, read_truth
+from benthic_ground.flock.read import read_survey, read_truth
 from benthic_sim.flock.command import record_flock
 from benthic_sim.physics.divebot import Divebots, draw_units
 from benthic_sim.physics.ocean import usual_water

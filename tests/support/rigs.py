@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benthic_ground.readers.deployment import read_recording
+from benthic_ground.rail.read.deployment import read_recording
 from benthic_shared.mission import Mission
 from benthic_shared.records import PATROL, STANDING
 from benthic_shared.settings import parse_settings

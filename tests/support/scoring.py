@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from benthic_ground.rail.locate import locate
-from benthic_ground.rail.track import maybe_score
+from benthic_ground.rail.track.estimate import maybe_score
+from benthic_ground.rail.track.locate import locate
 
 
 def scored(recording, time_s, true_m, method="auto"):

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from benthic_ground.readers.deployment import read_recording
+from benthic_ground.rail.read.deployment import read_recording
 from tests.support.commands import benthic_sim, eventually
 from tests.support.rigs import texts
 from tests.support.served import served_robot, service

@@ -2,7 +2,7 @@ from random import Random
 
 import pytest
 
-from benthic_ground.readers.deployment import read_recording
+from benthic_ground.rail.read.deployment import read_recording
 from benthic_robot.board.linux import BootClock
 from benthic_sim.rig_board import RigClock
 from tests.support.commands import program

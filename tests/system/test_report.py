@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from benthic_ground.flow.samples import Velocity
-from benthic_ground.readers.deployment import read_recording
-from benthic_ground.recording import Event
-from benthic_ground.report.page import render_report
-from benthic_ground.results import analyse_recording
-from benthic_ground.summary import summarise
+from benthic_ground.rail.flow.samples import Velocity
+from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.recording import Event
+from benthic_ground.rail.report.page import render_report
+from benthic_ground.rail.results import analyse_recording
+from benthic_ground.rail.write.summary import summarise
 from benthic_shared.records import Level
 from tests.support.outside import tool
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import serial
 
-from benthic_ground.readers.deployment import read_recording
+from benthic_ground.rail.read.deployment import read_recording
 from tests.support.commands import benthic, eventually
 from tests.support.rigs import texts
 from tests.support.served import is_alive, served_robot

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from benthic_ground.readers.deployment import read_recording
+from benthic_ground.rail.read.deployment import read_recording
 from benthic_shared import link
 from benthic_shared.lockfile import try_lock
 from tests.support.commands import eventually

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from benthic_ground.readers.deployment import read_recording
+from benthic_ground.rail.read.deployment import read_recording
 from tests.support.commands import eventually
 from tests.support.rigs import texts
 from tests.support.served import LONG_HOPS, is_alive, served_robot, service

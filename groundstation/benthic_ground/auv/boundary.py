@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from benthic_ground.arrays import Floats, white_noise_sd
+from benthic_ground.common.arrays import Floats, white_noise_sd
 from benthic_shared.auv.crossings import CONFIRMING_READINGS, Edge
 
 _LEAST_CONTRAST_SD = 6.0

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from benthic_ground.arrays import Floats
 from benthic_ground.auv.boundary import Outline
+from benthic_ground.auv.page import render_report
+from benthic_ground.auv.read import read_dive
 from benthic_ground.auv.results import Results, analyse_dive, maybe_score
-from benthic_ground.geodesy import Origin
-from benthic_ground.rail.track import Score
-from benthic_ground.readers.auv_tables import read_dive
-from benthic_ground.readers.table import read_table
-from benthic_ground.report.auv_page import render_report
-from benthic_ground.summaries import (
+from benthic_ground.common.arrays import Floats
+from benthic_ground.common.geodesy import Origin
+from benthic_ground.files.table_reader import read_table
+from benthic_ground.files.writers import write_csv, write_json
+from benthic_ground.rail.track.estimate import Score
+from benthic_ground.report.verdict import (
     closing_lines,
     duration_text,
     positions_verdict,
     score_summary,
     span_summary,
 )
-from benthic_ground.writers import write_csv, write_json
 from benthic_shared.errors import InputError
 from benthic_shared.files import make_folder, write_atomically
 

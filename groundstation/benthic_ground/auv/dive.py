@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benthic_ground.arrays import Floats
+from benthic_ground.common.arrays import Floats
 from benthic_shared.auv import state as s
 from benthic_shared.auv.vehicle import Vehicle
 

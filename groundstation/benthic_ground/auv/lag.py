@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benthic_ground.arrays import Floats, thinned
+from benthic_ground.common.arrays import Floats, thinned
 
 _LAGS_S = np.linspace(-3, 3, 601)
 _LEAST_LAG_S = 0.025

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benthic_ground.arrays import Floats, white_noise_sd
 from benthic_ground.auv.dive import KINDS, Dive
 from benthic_ground.auv.lag import imu_lag_s
 from benthic_ground.auv.smoother import Solution, solve
+from benthic_ground.common.arrays import Floats, white_noise_sd
 from benthic_shared.auv import state as s
 from benthic_shared.auv.aids import GATE
 from benthic_shared.auv.filter import Belief, run

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benthic_ground.arrays import Floats
 from benthic_ground.auv.boundary import Outline, crossing_times_s, maybe_outline, maybe_threshold
 from benthic_ground.auv.dive import Dive
 from benthic_ground.auv.navigate import Navigation, navigate
 from benthic_ground.auv.smoother import Pass
-from benthic_ground.rail.track import Score
+from benthic_ground.common.arrays import Floats
+from benthic_ground.rail.track.estimate import Score
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benthic_ground.arrays import Floats
-from benthic_ground.compiled import kernel
+from benthic_ground.common.arrays import Floats
+from benthic_ground.common.compiled import kernel
 from benthic_shared.auv import state as s
 from benthic_shared.auv.filter import Belief, run
 from benthic_shared.auv.inertial import copy_into

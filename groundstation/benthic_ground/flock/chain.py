@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.sparse import sparray
 
-from benthic_ground.arrays import Floats
+from benthic_ground.common.arrays import Floats
 
 
 class Chain:

@@ -6,18 +6,23 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benthic_ground.common.geodesy import Origin
+from benthic_ground.files.netcdf import write_netcdf
+from benthic_ground.files.writers import write_csv, write_json
 from benthic_ground.flock.batch import estimate_batch
 from benthic_ground.flock.dataset import trajectories
 from benthic_ground.flock.doubts import doubts
+from benthic_ground.flock.page import render_report
 from benthic_ground.flock.paper.scan import estimate_paper
+from benthic_ground.flock.read import read_survey, read_truth
 from benthic_ground.flock.scoring import Truth, score
 from benthic_ground.flock.survey import Estimate, Survey
-from benthic_ground.geodesy import Origin
-from benthic_ground.netcdf import write_netcdf
-from benthic_ground.readers.flock_tables import read_survey, read_truth
-from benthic_ground.report.flock_page import render_report
-from benthic_ground.summaries import closing_lines, duration_text, positions_verdict, span_summary
-from benthic_ground.writers import write_csv, write_json
+from benthic_ground.report.verdict import (
+    closing_lines,
+    duration_text,
+    positions_verdict,
+    span_summary,
+)
 from benthic_shared.errors import BenthicError
 from benthic_shared.files import make_folder, write_atomically
 

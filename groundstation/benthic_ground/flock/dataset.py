@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from benthic_ground.files.netcdf import time_variable, variable
 from benthic_ground.flock.survey import Survey
-from benthic_ground.netcdf import time_variable, variable
 from benthic_shared import __version__
 
 FORMAT_VERSION = 1

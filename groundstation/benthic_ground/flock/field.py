@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from benthic_ground.arrays import Floats
+from benthic_ground.common.arrays import Floats
 
 _TOLERANCE = 1e-6  # the share of a field's variance that its features may miss
 _MOST_FEATURES = 220

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benthic_ground.arrays import Floats
+from benthic_ground.common.arrays import Floats
 from benthic_ground.flock.field import Layer, Scales, make_layer
 from benthic_ground.flock.linear import Linear, Reduced, Solved, Strengths
 from benthic_ground.flock.readings import Noise, Readings

@@ -7,7 +7,7 @@ from scipy.linalg import cho_solve, cholesky
 from scipy.linalg.lapack import dtrtri
 from scipy.sparse import bsr_array, eye_array, sparray
 
-from benthic_ground.arrays import Floats
+from benthic_ground.common.arrays import Floats
 from benthic_ground.flock.chain import Chain
 
 _ANYWHERE_M = 3000.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.sparse import csr_array, sparray, vstack
 
-from benthic_ground.arrays import Floats, Integers, robust_sd
+from benthic_ground.common.arrays import Floats, Integers, robust_sd
 from benthic_ground.flock.survey import Survey
 
 _LEAST_RANGE_SD_M, _LEAST_FIX_SD_M = 0.005, 0.05

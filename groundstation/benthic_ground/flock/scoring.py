@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benthic_ground.arrays import Floats, Integers
+from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.flock.survey import Survey
 
 

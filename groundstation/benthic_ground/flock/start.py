@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benthic_ground.arrays import Floats
+from benthic_ground.common.arrays import Floats
 from benthic_ground.flock.survey import Survey
 
 _FIRST_RANGES = 60

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.interpolate import Akima1DInterpolator, CubicSpline
 from scipy.ndimage import median_filter
 
-from benthic_ground.arrays import Floats, Integers, Series
-from benthic_ground.geodesy import Origin
+from benthic_ground.common.arrays import Floats, Integers, Series
+from benthic_ground.common.geodesy import Origin
 
 _SHORTEST_STEP_S = 30.0
 _SPIKE_M = 1.0

@@ -1,1 +1,1 @@
-"""From a recording to a track along the rail."""
+"""The rail sentinel: read, track, flow, panorama, write and report, in the data's order."""

@@ -1,1 +1,1 @@
-"""The self-contained HTML report."""
+"""The page frame, figures and wording that every platform's report uses."""

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benthic_ground.arrays import Floats
+from benthic_ground.common.arrays import Floats
 
 # From Okabe and Ito's palette, which holds up for colour-blind readers.
 BLUE, ORANGE, GREEN, BLACK = "#0072b2", "#d55e00", "#009e73", "#222222"

@@ -11,7 +11,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from benthic_ground.transfer.clock import record_offset
+from benthic_ground.files.clock_offsets import record_offset
 from benthic_ground.transfer.source import (
     Entry,
     FolderSource,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benthic_ground.readers.table import read_table
+from benthic_ground.files.table_reader import read_table
 from benthic_shared.errors import InputError
 from benthic_sim.flock.dive import Plan, simulate
 from benthic_sim.flock.instruments import record

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from benthic_ground.arrays import Floats
+from benthic_ground.common.arrays import Floats
 from benthic_ground.flock.paper.seeds import Seeds
 from benthic_ground.flock.paper.table import linearity
 

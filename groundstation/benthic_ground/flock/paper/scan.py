@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benthic_ground.arrays import Floats
+from benthic_ground.common.arrays import Floats
 from benthic_ground.flock.paper.relative import Places, solve_shape
 from benthic_ground.flock.paper.seeds import Seeds, maybe_seeds
 from benthic_ground.flock.paper.table import distance_table_m

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benthic_ground.arrays import Floats
+from benthic_ground.common.arrays import Floats
 from benthic_ground.flock.paper.table import linearity
 
 # So that the seeds are not changed too often.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from benthic_ground.arrays import Floats, robust_sd
+from benthic_ground.common.arrays import Floats, robust_sd
 from benthic_ground.flock.survey import Survey
 
 _LONGEST_GAP_STEPS = 3.5

@@ -1,0 +1,1 @@
+"""Any maker's current profiles, as one flagged dataset."""

@@ -1,0 +1,1 @@
+"""Arrays, compilation, threads and geodesy. It imports nothing else of the ground station."""

@@ -1,0 +1,88 @@
+"""Array types and small helpers that the whole ground station uses."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benthic_ground.common.paging import release_pages
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Booleans = NDArray[np.bool_]
+
+_SD_PER_MAD = 1.4826
+
+
+@dataclass(frozen=True)
+class Series:
+    """Columns that share their first axis, in order of `time_s`. An absent column is None."""
+
+    time_s: Floats
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def take(self, rows: slice | Integers | Booleans) -> Self:
+        release_pages()
+        return replace(self, **{name: column[rows] for name, column in self._columns().items()})
+
+    def between(self, start_s: float, end_s: float) -> Self:
+        """A view of the rows from `start_s` to `end_s`, inclusive."""
+        first = int(np.searchsorted(self.time_s, start_s))
+        return self.take(slice(first, int(np.searchsorted(self.time_s, end_s, "right"))))
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        return replace(
+            parts[0],
+            **{
+                name: np.concatenate([getattr(part, name) for part in parts])
+                for name in parts[0]._columns()
+            },
+        )
+
+
+def robust_sd(values: Floats) -> float:
+    """A standard deviation that outliers do not inflate."""
+    if not len(values):
+        return 0.0
+    return float(_SD_PER_MAD * np.median(np.abs(values - np.median(values))))
+
+
+def white_noise_sd(values: Floats) -> float:
+    """The noise on a smooth signal, from its second differences with the wildest left out."""
+    steps = np.abs(np.diff(values[np.isfinite(values)], 2))
+    if not len(steps):
+        return 0.0
+    # A mean square, since the median of a coarsely quantised signal can be zero.
+    kept = steps[steps <= 3 * np.quantile(steps, 0.9)]
+    return float(np.sqrt(np.mean(np.square(kept, dtype=float)) / 6))
+
+
+def runs_of(mask: Booleans) -> tuple[Integers, Integers]:
+    """The first index of each run of true values, and the index after its last."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def within(time_s: Floats, start_s: Floats, end_s: Floats) -> Booleans:
+    """Which times lie in any of the intervals, which may overlap."""
+    begun = np.searchsorted(np.sort(start_s), time_s, "right")
+    return begun > np.searchsorted(np.sort(end_s), time_s, "left")
+
+
+def thinned(values: Floats, most: int = 200_000) -> Floats:
+    """An even sample that is enough for a statistic."""
+    return values[:: 1 + len(values) // most]
+
+
+def evenly_chosen(items: list[int], most: int) -> list[int]:
+    """All of them, or as many as allowed, spread from the first to the last."""
+    picks = np.linspace(0, len(items) - 1, min(len(items), max(1, most)))
+    return [items[round(pick)] for pick in picks]

@@ -1,0 +1,33 @@
+"""Columns that are built a chunk at a time. Long ones go to temporary files."""
+
+from tempfile import SpooledTemporaryFile
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benthic_ground.common.paging import map_file
+
+_IN_MEMORY_BYTES = 2**21
+
+
+class Columns:
+    def __init__(self) -> None:
+        self._files: dict[str, tuple[SpooledTemporaryFile[bytes], np.dtype[Any]]] = {}
+
+    def append(self, name: str, values: NDArray[Any]) -> None:
+        if name not in self._files:
+            self._files[name] = SpooledTemporaryFile(_IN_MEMORY_BYTES), values.dtype  # noqa: SIM115
+        file, kind = self._files[name]
+        file.write(values.astype(kind, copy=False).tobytes())
+
+    def finish(self) -> dict[str, NDArray[Any]]:
+        """The columns are read-only."""
+        columns = {}
+        for name, (file, kind) in self._files.items():
+            with file:
+                spilled = file.tell() > _IN_MEMORY_BYTES
+                file.seek(0)
+                columns[name] = np.frombuffer(map_file(file) if spilled else file.read(), kind)
+        self._files = {}
+        return columns

@@ -1,0 +1,40 @@
+"""Codes for the cells of a column that may hold text, shared between tables."""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benthic_ground.common.arrays import Floats
+
+
+class Labels:
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self._codes = {name: code for code, name in enumerate(names)}
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._codes)
+
+    def code(self, text: str, decimal_comma: bool) -> int:
+        """A spreadsheet may save the number 7 as 07 or 7.0, so those are one label."""
+        with suppress(ValueError):
+            number = float(text.replace(",", ".") if decimal_comma else text)
+            if math.isfinite(number) and "_" not in text:
+                text = str(int(text)) if text.isdigit() else repr(number).removesuffix(".0")
+        return self._codes.setdefault(text, len(self._codes))
+
+    def keep(self, codes: list[int]) -> None:
+        names = self.names
+        self._codes = {names[old]: new for new, old in enumerate(codes)}
+
+    def decoded(self, codes: Floats) -> NDArray[Any]:
+        """As numbers, if they all are."""
+        rows = np.nan_to_num(codes, nan=-1).astype(int)
+        try:
+            return np.take(np.array([*self.names, "nan"], float), rows)
+        except ValueError:
+            return np.take(np.array([*self.names, ""], object), rows)

@@ -1,0 +1,238 @@
+"""The one reader of tables. docs/tables.md lists the forms that it takes."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benthic_ground.common.arrays import Booleans, Floats
+from benthic_ground.files.columns import Columns
+from benthic_ground.files.dialect import (
+    SPACES,
+    Layout,
+    iso_name,
+    plain_name,
+    sniff_layout,
+    split_line,
+)
+from benthic_ground.files.labels import Labels
+from benthic_shared.errors import InputError
+
+_CHUNK_CHARACTERS = 2**23
+_MAX_LINE_CHARACTERS = 2**16
+_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_ISO_TIME = r"\d{4}-?\d\d-?\d\d[T ]\d\d.*"
+# Spreadsheets and word processors put these into numbers.
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u200b": "", "\ufeff": ""})
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: dict[str, Floats]  # sorted by the first required column
+    is_utc: bool  # its times were ISO 8601, and are now Unix seconds
+    warnings: tuple[str, ...]
+
+
+class _BadCellError(Exception):
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row = row
+
+
+def read_table(
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    compact: bool = False,
+    labels: Mapping[str, Labels] | None = None,
+) -> Table:
+    """Read numeric columns by name. `compact` keeps all but the first as float32.
+
+    A column in `labels` may hold text, and comes back as the codes that those give it.
+    """
+    layout = sniff_layout(path, required)
+    sources = _source_columns(path, layout, [*required, *optional])
+    store = Columns()
+    incomplete = 0
+    for first_line, text in _chunks(path, layout):
+        try:
+            values = _parse(text, layout, sources, labels or {})
+        except _BadCellError as error:
+            if text.endswith("\n"):
+                raise InputError(f"{path}, line {first_line + error.row}: {error}") from None
+            incomplete += 1  # the last line was cut
+            continue
+        present = np.array([np.isfinite(values[name]) for name in required])
+        whole = present.all(axis=0)
+        incomplete += int(np.sum(present.any(axis=0) & ~whole))
+        for name, column in values.items():
+            kind = np.float32 if compact and name != required[0] else np.float64
+            store.append(name, np.where(np.isfinite(column), column, np.nan)[whole].astype(kind))
+    columns = store.finish()
+    if not columns or not len(columns[required[0]]):
+        return Table({name: np.empty(0) for name in required}, False, ())
+    _sort_and_drop_repeats(columns, required[0])
+    notes = [f"{path.name}: {incomplete} incomplete rows were left out."] if incomplete else []
+    filled = {name: column for name, column in columns.items() if not np.isnan(column).all()}
+    return Table(filled, required[0] not in layout.names, tuple(notes))
+
+
+def _source_columns(path: Path, layout: Layout, wanted: Sequence[str]) -> dict[str, int]:
+    sources = {}
+    for name in wanted:
+        source = name if name in layout.names else iso_name(name)
+        if source in layout.names:
+            if layout.names.count(source) > 1:
+                where = f"{path}, line {layout.header_line}"
+                raise InputError(f"{where}: two columns are called '{source}'. Remove one.")
+            sources[name] = layout.names.index(source)
+    return sources
+
+
+def _chunks(path: Path, layout: Layout) -> Iterator[tuple[int, str]]:
+    """Whole lines with the number of the first. A last line with no end comes by itself."""
+    line = layout.header_line + 1
+    with path.open(encoding=layout.encoding, errors="replace") as file:
+        for _ in range(layout.header_line):
+            file.readline()
+        rest = ""
+        while read := file.read(_CHUNK_CHARACTERS):
+            text, end, rest = (rest + read.replace("\0", "")).rpartition("\n")
+            if len(rest) > _MAX_LINE_CHARACTERS:
+                problem = f"a line is over {_MAX_LINE_CHARACTERS} characters. Is it the right file?"
+                raise InputError(f"{path}: {problem}")
+            if end:
+                yield line, text + end
+                line += text.count("\n") + 1
+        if rest := rest.strip("\x1a"):
+            yield line, rest
+
+
+def _parse(
+    text: str, layout: Layout, sources: dict[str, int], labels: Mapping[str, Labels]
+) -> dict[str, Floats]:
+    frame = _split_cells(text, layout)
+    skipped = _comment_rows(frame, layout)
+    extra = frame.iloc[:, len(layout.names) :]
+    for _, cells in extra.loc[:, extra.notna().any()].items():
+        surplus = _tidy(cells).ne("").to_numpy() & ~skipped
+        if surplus.any():
+            remedy = "Use a decimal point, or separate the columns with semicolons."
+            raise _BadCellError(int(surplus.argmax()), f"more cells than the header. {remedy}")
+    return {
+        name: _codes(frame[index], skipped, layout, labels[name])
+        if name in labels
+        else _numbers(frame[index], skipped, layout, name)
+        if name in layout.names
+        else _unix_seconds(frame[index], skipped)
+        for name, index in sources.items()
+    }
+
+
+def _split_cells(text: str, layout: Layout) -> pd.DataFrame:
+    """A row for every line, so that a row's number gives its line."""
+
+    def read(width: int) -> pd.DataFrame:
+        # pandas takes the width from the first line, so it is given a full one.
+        first = layout.separator.join("0" * width) + "\n"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame = pd.read_csv(
+                io.StringIO(first + text),
+                sep=r"\s+" if layout.separator == SPACES else layout.separator,
+                decimal="," if layout.decimal_comma and layout.separator != "," else ".",
+                header=None,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+        return frame.iloc[1:]
+
+    try:
+        return read(len(layout.names))
+    except pd.errors.ParserError:
+        widths = [len(split_line(line, layout.separator)) for line in text.split("\n")]
+    try:
+        if max(widths) <= 4 * len(layout.names) + 100:
+            return read(max(*widths, len(layout.names)))
+    except pd.errors.ParserError:
+        row = next((n for n, line in enumerate(text.split("\n")) if line.count('"') % 2), 0)
+        raise _BadCellError(row, "a quotation mark is never closed. Remove it.") from None
+    raise _BadCellError(int(np.argmax(widths)), "far more cells than the header. Remove the line.")
+
+
+def _tidy(cells: "pd.Series[str]") -> "pd.Series[str]":
+    return cells.astype(object).where(cells.notna(), "").map(_tidy_cell)
+
+
+def _tidy_cell(cell: object) -> str:
+    return str(cell).translate(_TYPOGRAPHY).strip().lstrip("'")
+
+
+def _comment_rows(frame: pd.DataFrame, layout: Layout) -> Booleans:
+    """Comments, and the header again where two files were joined."""
+    if pd.api.types.is_numeric_dtype(frame[0]):
+        return np.zeros(len(frame), bool)
+    cells = _tidy(frame[0])
+    repeats = cells.map(lambda cell: cell[:1].isalpha() and plain_name(cell) == layout.names[0])
+    return np.asarray(cells.str.match(r"#(?!N/A)") | repeats, bool)
+
+
+def _numbers(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, name: str) -> Floats:
+    if pd.api.types.is_numeric_dtype(cells):
+        return np.where(skipped, np.nan, cells.to_numpy(float, na_value=np.nan))
+    text = _tidy(cells).str.lower().replace({"true": "1", "false": "0"})
+    plain = text.str.replace(",", ".") if layout.decimal_comma else text
+    values = pd.to_numeric(plain, errors="coerce").to_numpy(float, na_value=np.nan)
+    bad = np.isnan(values) & ~text.isin(_MISSING).to_numpy() & ~skipped
+    if layout.decimal_comma:
+        # Beside decimal commas, 1.234 may be a thousand times what it seems.
+        bad |= np.array([_is_grouped(cell) for cell in cells]) & ~skipped
+    if bad.any():
+        row = int(bad.argmax())
+        remedy = "Write digits with one kind of decimal mark, and no unit or thousands separator."
+        raise _BadCellError(row, f"{name} is '{text.iloc[row][:40]}', not a number. {remedy}")
+    return np.where(skipped, np.nan, values)
+
+
+def _codes(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, labels: Labels) -> Floats:
+    rows, kinds = pd.factorize(cells.where(~skipped))
+    texts = map(_tidy_cell, kinds)
+    codes = [
+        np.nan if t.lower() in _MISSING else labels.code(t, layout.decimal_comma) for t in texts
+    ]
+    return np.array([*codes, np.nan])[rows]
+
+
+def _is_grouped(cell: object) -> bool:
+    return isinstance(cell, str) and bool(re.fullmatch(r"\W?[1-9]\d{0,2}(\.\d{3})+", cell.strip()))
+
+
+def _unix_seconds(cells: "pd.Series[str]", skipped: Booleans) -> Floats:
+    """A time with no zone is UTC, whatever the laptop's zone."""
+    text = _tidy(cells).str.replace(",", ".").str.removesuffix(" UTC")
+    iso = text.where(text.str.fullmatch(_ISO_TIME))
+    times = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
+    bad = (times.isna() & ~text.str.lower().isin(_MISSING)).to_numpy() & ~skipped
+    if bad.any():
+        row = int(bad.argmax())
+        remedy = "Write 2026-06-01T12:30:00Z, or give seconds in a column whose name ends in _s."
+        raise _BadCellError(row, f"'{text.iloc[row][:40]}' is not an ISO 8601 time. {remedy}")
+    return np.asarray((times - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), float)
+
+
+def _sort_and_drop_repeats(columns: dict[str, Floats], key: str) -> None:
+    """In place, a column at a time, so that a long table is never held twice."""
+    if np.all(columns[key][1:] > columns[key][:-1]):
+        return
+    order = np.argsort(columns[key], kind="stable")
+    tied = np.diff(columns[key][order]) == 0
+    suspects = np.flatnonzero(np.append(tied, False) | np.insert(tied, 0, False))
+    rows = pd.DataFrame({name: column[order[suspects]] for name, column in columns.items()})
+    order = np.delete(order, suspects[rows.duplicated(keep="last").to_numpy()])
+    for name in columns:
+        columns[name] = columns[name][order]

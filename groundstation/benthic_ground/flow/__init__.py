@@ -1,1 +1,0 @@
-"""ADCP samples: their quality, and where they were taken."""

@@ -1,0 +1,1 @@
+"""What a deployment or a pull test teaches about the vehicle."""

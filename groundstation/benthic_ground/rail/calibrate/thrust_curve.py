@@ -1,0 +1,50 @@
+"""Fits a thrust curve to a pull test: a dead band, then a power law each way."""
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from benthic_ground.common.arrays import Floats
+from benthic_shared.errors import InputError
+from benthic_shared.mission import FULL_COMMAND
+
+Curve = tuple[tuple[float, float], ...]
+
+_COMMANDS = (8, 16, 24, 32, 48, 64, 80, 96, 112, FULL_COMMAND)
+
+
+def _thrust_n(command: Floats, law: Floats) -> Floats:
+    right_n, left_n, power, dead_band = law
+    level = np.maximum(np.abs(command) - dead_band, 0) / (FULL_COMMAND - dead_band)
+    return np.asarray(np.where(command > 0, right_n, -left_n) * level**power)
+
+
+def tabulate(commands: Floats, thrust_n: Floats) -> Curve:
+    """As a mission holds it: rounded, and never falling away from zero."""
+    right = np.maximum.accumulate(np.where(commands > 0, thrust_n, 0))
+    left = np.minimum.accumulate(np.where(commands < 0, thrust_n, 0)[::-1])[::-1]
+    pairs = zip(commands.tolist(), (right + left).tolist(), strict=True)
+    return tuple((round(command), round(force_n, 3) + 0.0) for command, force_n in pairs)
+
+
+def curve_commands(dead_band: float = 0.0) -> Floats:
+    sizes = np.unique([0, round(dead_band), *_COMMANDS])
+    return np.unique(np.concatenate([-sizes, sizes])).astype(float)
+
+
+def fit_pull_test(command: Floats, thrust_n: Floats, source: str) -> tuple[Curve, float]:
+    """The curve, and the RMS misfit in newtons. A gauge that shows no sign is fine."""
+    if np.abs(command).max(initial=0) > FULL_COMMAND:
+        raise InputError(f"{source}: command must be -127 to 127. Correct it.")
+    thrust_n = np.sign(command) * np.abs(thrust_n)
+    if min(len(np.unique(command[sign * thrust_n > 0])) for sign in (1, -1)) < 3:
+        raise InputError(f"{source}: too few pulls. Measure three or more commands each way.")
+    full_n = np.abs(thrust_n).max()
+    fit = least_squares(
+        lambda law: _thrust_n(command, law) - thrust_n,
+        [full_n, full_n, 1.8, 5],
+        bounds=([0, 0, 0.5, 0], [np.inf, np.inf, 4, 60]),
+        loss="soft_l1",
+        f_scale=0.02 * full_n,
+    )
+    commands = curve_commands(fit.x[3])
+    return tabulate(commands, _thrust_n(commands, fit.x)), float(np.sqrt(np.mean(fit.fun**2)))

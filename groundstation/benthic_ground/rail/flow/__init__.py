@@ -1,0 +1,1 @@
+"""ADCP samples with a place, and the sections and discharge that they make."""

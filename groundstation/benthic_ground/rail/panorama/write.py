@@ -1,0 +1,120 @@
+"""Writes a panorama for each traversal, and a time-lapse across them."""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from PIL import Image as Pillow
+from PIL import ImageDraw, ImageFont
+
+from benthic_ground.common.arrays import Floats, evenly_chosen
+from benthic_ground.common.threads import worker_threads
+from benthic_ground.rail.panorama.blend import RULER_PX, Blend, Canvas, make_canvas
+from benthic_ground.rail.panorama.camera import Pose
+from benthic_ground.rail.recording import Image
+from benthic_ground.rail.results import Results
+from benthic_ground.rail.track.signals import mean_pitch_rad
+from benthic_shared import __version__
+from benthic_shared.files import make_folder, replacing
+from benthic_shared.progress import progress_bar
+
+_PITCH_WINDOW_S = 0.3
+_MOST_FRAMES = 48
+_FRAME_WIDTH_PX = 1000
+_FRAME_MS = 300
+_UNREADABLE = (OSError, SyntaxError, ValueError, Pillow.DecompressionBombError)
+
+
+@dataclass(frozen=True)
+class Panoramas:
+    paths: dict[int, Path]  # by traversal
+    warnings: tuple[str, ...]
+
+
+def write_panoramas(results: Results, folder: Path) -> Panoramas:
+    recording = results.recording
+    images, depth_m = recording.images, recording.mission.rail.depth_m
+    if not images:
+        return Panoramas({}, ())
+    if not depth_m or depth_m <= max(image.camera.height_m for image in images):
+        return Panoramas({}, ("No panoramas: they need a rail.depth_m below the camera.",))
+    make_folder(folder)
+    canvas = make_canvas(images[0].camera, depth_m, recording.mission.rail.span_m)
+    time_s, position_m = results.image_stamps.time_s, results.image_stamps.position_m
+    pitch_rad = _pitch_rad(results)
+    jobs = {}
+    for traversal in results.traversals:
+        rows = range(*np.searchsorted(time_s, [traversal.start_s, traversal.end_s]))
+        jobs[traversal.number] = [
+            (images[n], Pose(round(position_m[n], 4), round(pitch_rad[n], 5), depth_m))
+            for n in rows
+        ]
+    paths = {number: folder / f"traversal-{number:05d}.jpg" for number in jobs}
+    skipped: set[str] = set()
+    with worker_threads() as pool, progress_bar("Panoramas", len(jobs)) as advance:
+        for names in pool.map(lambda n: _write_one(paths[n], jobs[n], canvas), jobs):
+            skipped.update(names)
+            advance(1)
+    for stale in set(folder.glob("traversal-*.jpg")) - set(paths.values()):
+        stale.unlink()
+    paths = {number: path for number, path in paths.items() if path.exists()}
+    if len(paths) > 1:
+        _write_time_lapse(folder / "time-lapse.webp", paths)
+    warnings = []
+    if skipped:
+        some = ", ".join(sorted(skipped)[:3]) + (" and more" if len(skipped) > 3 else "")
+        warnings.append(f"{len(skipped)} images are missing or cut, and were skipped: {some}.")
+    if any(image.camera.focal_px is None for image in images):
+        warnings.append("No camera.focal_px, so the panoramas' scale is a guess.")
+    return Panoramas(paths, tuple(warnings))
+
+
+def _pitch_rad(results: Results) -> Floats:
+    """From the smoother where it has one: the IMU's own pitch is biased by half a degree or so."""
+    time_s, leans = results.image_stamps.time_s, results.located.leans
+    if leans:
+        return np.interp(time_s, leans.time_s, leans.pitch_rad)
+    pitch_rad = mean_pitch_rad(results.recording.imu, time_s - _PITCH_WINDOW_S / 2, _PITCH_WINDOW_S)
+    return np.asarray(pitch_rad - np.median(pitch_rad))
+
+
+def _write_one(path: Path, shots: list[tuple[Image, Pose]], canvas: Canvas) -> list[str]:
+    """Returns the images that could not be used. A panorama that is up to date is left alone."""
+    sizes = [image.path.stat().st_size if image.path.is_file() else 0 for image, _ in shots]
+    inputs = __version__, canvas, sizes, [(image.camera, pose) for image, pose in shots]
+    key = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
+    with suppress(*_UNREADABLE, KeyError), Pillow.open(path) as existing:
+        if (note := json.loads(existing.info["comment"]))["inputs"] == key:
+            return list(note["skipped"])
+    blend, skipped = Blend(canvas), []
+    for image, pose in shots:
+        try:
+            with Pillow.open(image.path, formats=["JPEG"]) as picture:
+                blend.add(picture, image.camera, pose)
+        except _UNREADABLE:
+            skipped.append("/".join(image.path.parts[-3:]))
+    if len(skipped) == len(shots):
+        path.unlink(missing_ok=True)
+        return skipped
+    note = {"left_m": canvas.left_m, "px_per_m": canvas.px_per_m, "inputs": key, "skipped": skipped}
+    with replacing(path) as scratch:
+        blend.finish().save(scratch, "JPEG", quality=85, comment=json.dumps(note))
+    return skipped
+
+
+def _write_time_lapse(path: Path, paths: dict[int, Path]) -> None:
+    frames, font = [], ImageFont.load_default(14)
+    for number in evenly_chosen(list(paths), _MOST_FRAMES):
+        with Pillow.open(paths[number]) as panorama:
+            # A very long rail stays wider, so that its ruler can still be read.
+            panorama.thumbnail((max(_FRAME_WIDTH_PX, panorama.width // 2), panorama.height))
+            frame = Pillow.new("RGB", (panorama.width, panorama.height + RULER_PX), "white")
+            frame.paste(panorama, (0, RULER_PX))
+        ImageDraw.Draw(frame).text((4, 6), f"Traversal {number}", "black", font)
+        frames.append(frame)
+    with replacing(path) as scratch:
+        options = {"duration": _FRAME_MS, "loop": 0, "method": 0, "kmax": 1}
+        frames[0].save(scratch, "WEBP", save_all=True, append_images=frames[1:], **options)

@@ -1,0 +1,68 @@
+"""`benthic plan`."""
+
+from pathlib import Path
+from typing import Any
+
+from benthic_ground.rail.plan.predict import predict
+from benthic_shared.errors import InputError
+from benthic_shared.forecast.costs import Equipment, equipment_of
+from benthic_shared.forecast.hops import with_spacing
+from benthic_shared.pulse import load_patrol_mission
+from benthic_shared.soundness import Measured, concerns
+from benthic_shared.wiring import load_wiring
+
+_MOST_STATIONS_SHOWN = 50
+
+
+def plan_mission(
+    path: Path, wiring_path: Path | None, spacing_m: float | None, hours: float | None
+) -> dict[str, Any]:
+    mission = load_patrol_mission(path)
+    if spacing_m:
+        solved = with_spacing(mission, spacing_m)
+        if solved is None:
+            problem = f"no pulse of 0.5 to 60 s hops {spacing_m:g} m at this strength"
+            raise InputError(f"{path}: {problem}. Change hop.peak_command.")
+        mission = solved
+    wiring = load_wiring(wiring_path) if wiring_path else None
+    plan = predict(mission, equipment_of(wiring) if wiring else Equipment(brake=True), hours)
+    plan["warnings"][:0] = [concern.text for concern in concerns(mission, wiring, Measured())]
+    return plan
+
+
+def _rule_line(rule: dict[str, Any]) -> str:
+    if not rule["cycle_s"]:
+        return f"Rule       '{rule['name']}': the robot would not get across"
+    lasts_h = min(battery["endurance_h"] for battery in rule["batteries"].values())
+    cycle = f"a cycle of {rule['cycle_s'] / 60:.1f} min"
+    return (
+        f"Rule       '{rule['name']}': {cycle}; always in force, a battery would last {lasts_h:g} h"
+    )
+
+
+def render_plan(plan: dict[str, Any]) -> list[str]:
+    pulse = ", ".join(f"{key}: {value:g}" for key, value in plan["hop"].items())
+    label = "Blind hop" if plan["steered"] else "Hop"
+    lines = [f"{label:10} {plan['hop_length_m']:.2f} m in still water on the level ({pulse})"]
+    if plan["cycle_s"]:
+        lines += [
+            f"Stations   {plan['station_count']}",
+            f"Cycle      {plan['cycle_s'] / 60:.1f} min, there and back",
+            f"Storage    {plan['storage_mb_per_day']:.0f} MB a day",
+            *(
+                f"{name.capitalize():10} battery lasts {battery['endurance_h']:g} h"
+                f" at {1000 * battery['current_a']:.0f} mA"
+                for name, battery in plan["batteries"].items()
+            ),
+            *map(_rule_line, plan["rules"]),
+            "",
+            "Position   Revisited after",
+            "       m   by the right end   by the left end   on average",
+        ]
+        stride = 1 + len(plan["stations"]) // _MOST_STATIONS_SHOWN
+        lines += [
+            "{position_m:8.2f} {by_right_end_s:16.0f} s {by_left_end_s:15.0f} s"
+            " {mean_revisit_s:10.0f} s".format(**station)
+            for station in plan["stations"][::stride]
+        ]
+    return lines + [f"warning: {warning}" for warning in plan["warnings"]]

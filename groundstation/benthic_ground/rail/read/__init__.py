@@ -1,0 +1,1 @@
+"""Pulled logs or a folder of tables, as one recording."""

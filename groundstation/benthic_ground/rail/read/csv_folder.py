@@ -1,0 +1,132 @@
+"""A folder of rail tables, as a recording."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from benthic_ground.common.arrays import Floats, Series, thinned
+from benthic_ground.files.table_reader import read_table
+from benthic_ground.rail.recording import (
+    Fixes,
+    Imu,
+    Magnetometer,
+    Recording,
+    Rests,
+    Thruster,
+    UtcOffsets,
+)
+from benthic_shared.errors import InputError
+from benthic_shared.mission import FULL_COMMAND, Mission
+
+S = TypeVar("S", bound=Series)
+_GRAVITY_M_S2 = 9.81
+
+
+def find_file(folder: Path, name: str) -> Path | None:
+    """A file of this name in any letter case."""
+    return next((path for path in sorted(folder.iterdir()) if path.name.lower() == name), None)
+
+
+def read_rail_tables(folder: Path, mission: Mission) -> Recording:
+    warnings: list[str] = []
+    clocks: dict[str, bool] = {}
+
+    def read(kind: type[S], name: str, key: str = "time_s", compact: bool = False) -> S | None:
+        path = find_file(folder, name)
+        if path is None:
+            return None
+        required = [key] + [field.name for field in fields(kind)[1:] if field.default is not None]
+        optional = [field.name for field in fields(kind) if field.default is None]
+        table = read_table(path, required, optional, compact)
+        warnings.extend(table.warnings)
+        if not len(table.columns[key]):
+            warnings.append(f"{name} has no rows.")
+            return None
+        clocks[name] = table.is_utc
+        return kind(table.columns.pop(key), **table.columns)
+
+    imu = read(Imu, "imu.csv", compact=True)
+    if imu is None or len(imu) < 10:
+        raise InputError(f"{folder / 'imu.csv'} has under 10 rows. Is it the right file?")
+    thruster = read(Thruster, "thruster.csv", compact=True)
+    magnetometer = read(Magnetometer, "magnetometer.csv", compact=True)
+    fixes = read(Fixes, "fixes.csv")
+    rests = read(Rests, "rests.csv", key="start_s")
+    _check_imu(folder / "imu.csv", imu)
+    others = {"thruster": thruster, "magnetometer": magnetometer, "fixes": fixes, "rests": rests}
+    for name, series in others.items():
+        if series is not None:
+            _check_clock(folder / f"{name}.csv", series, imu)
+            _check_values(folder / f"{name}.csv", series, mission)
+    if magnetometer is None and fixes is None:
+        raise InputError(f"{folder}: nothing fixes a position. Add magnetometer.csv or fixes.csv.")
+    return Recording(
+        mission,
+        imu,
+        thruster,
+        magnetometer,
+        fixes,
+        rests,
+        utc=UtcOffsets(np.zeros(1), np.zeros(1)) if clocks["imu.csv"] else None,
+        warnings=tuple(warnings),
+    )
+
+
+def _spread(values: Floats) -> float:
+    return float(np.ptp(np.nanquantile(thinned(values), [0.01, 0.99])))
+
+
+def _check_imu(path: Path, imu: Imu) -> None:
+    """Refuse what is plainly in another unit."""
+    step_s = float(np.median(np.diff(imu.time_s[:10_000])))
+    if step_s >= 2:
+        raise InputError(f"{path}: rows are {step_s:g} apart. Give time_s in seconds, not ms.")
+    if step_s <= 0:
+        raise InputError(f"{path}: most rows repeat a time. Save time_s with more decimals.")
+    if imu.accel_z_m_s2 is not None:
+        up_m_s2 = float(np.nanmedian(thinned(imu.accel_z_m_s2)))
+        if not 0.8 < up_m_s2 / _GRAVITY_M_S2 < 1.2:
+            remedy = "Give specific force in m/s2 with z up, so that it reads +9.81 at rest."
+            if 0.8 < abs(up_m_s2) < 1.2:
+                remedy = "That looks like g: multiply both accelerations by 9.81."
+            raise InputError(f"{path}: accel_z_m_s2 is typically {up_m_s2:.2f}. {remedy}")
+    # Tilt shows in the accelerometer, so the angles cannot be far larger than it allows.
+    tilt_rad = _spread(imu.accel_x_m_s2) / _GRAVITY_M_S2
+    for name, values, limit in (
+        ("pitch_rad", imu.pitch_rad, max(0.2, 8 * tilt_rad)),
+        ("gyro_y_rad_s", imu.gyro_y_rad_s, max(0.5, 15 * tilt_rad)),
+    ):
+        if values is not None and _spread(values) > limit:
+            problem = f"{name} spans {_spread(values):.1f}, which looks like degrees"
+            raise InputError(f"{path}: {problem}. Divide it by 57.296.")
+
+
+def _check_clock(path: Path, series: Series, imu: Imu) -> None:
+    start_s, end_s = imu.time_s[0], imu.time_s[-1]
+    last_s = series.end_s.max() if isinstance(series, Rests) else series.time_s[-1]
+    # A lone thruster row holds from any earlier time.
+    held = isinstance(series, Thruster) and len(series) == 1
+    if series.time_s[0] > end_s + 1 or (last_s < start_s - 1 and not held):
+        times = f"{series.time_s[0]:.1f} to {last_s:.1f} s, imu.csv {start_s:.1f} to {end_s:.1f} s"
+        raise InputError(f"{path} covers {times}. Put all the tables on one clock.")
+
+
+def _check_values(path: Path, series: Series, mission: Mission) -> None:
+    span_m = mission.rail.span_m
+    rules = []
+    if isinstance(series, Thruster):
+        rules.append((np.abs(series.command) > FULL_COMMAND, "command must be -127 to 127"))
+        if series.brake is not None:
+            known = np.nan_to_num(series.brake)
+            rules.append(((known != 0) & (known != 1), "brake must be 0 or 1"))
+    elif isinstance(series, Fixes):
+        off_rail = np.abs(series.position_m - span_m / 2) > 0.6 * span_m + 0.1
+        rules.append((off_rail, f"position_m must be in metres, from 0 to {span_m:g}"))
+        rules.append((series.position_sd_m < 0, "position_sd_m must not be negative"))
+    elif isinstance(series, Rests):
+        rules.append((series.end_s < series.time_s, "end_s must not come before start_s"))
+    for broken, rule in rules:
+        if broken.any():
+            raise InputError(f"{path}, at {series.time_s[broken][0]:.3f} s: {rule}. Correct it.")

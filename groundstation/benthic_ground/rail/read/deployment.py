@@ -1,0 +1,27 @@
+"""Opens a folder of pulled logs or of rail tables."""
+
+from pathlib import Path
+
+from benthic_ground.rail.read.csv_folder import find_file, read_rail_tables
+from benthic_ground.rail.read.logs import find_segments, read_logs
+from benthic_ground.rail.recording import Recording
+from benthic_shared.errors import InputError
+from benthic_shared.mission import load_mission
+from benthic_shared.wiring import load_wiring
+
+
+def read_recording(
+    folder: Path, mission_path: Path | None = None, wiring_path: Path | None = None
+) -> Recording:
+    """The two files take the place of the folder's own, or of the logged settings."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name one with pulled logs or rail tables.")
+    if find_file(folder, "imu.csv"):
+        mission_path = mission_path or find_file(folder, "mission.yaml")
+        if mission_path is None:
+            raise InputError(f"{folder} has no mission.yaml. Add one that gives rail: span_m.")
+        return read_rail_tables(folder, load_mission(mission_path))
+    if segments := find_segments(folder):
+        mission = load_mission(mission_path) if mission_path else None
+        return read_logs(segments, mission, load_wiring(wiring_path) if wiring_path else None)
+    raise InputError(f"{folder} holds neither logs nor imu.csv. Run `benthic pull` first.")

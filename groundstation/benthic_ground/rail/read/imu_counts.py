@@ -1,0 +1,46 @@
+"""The IMU's logged counts, in SI units and the robot's own axes."""
+
+import numpy as np
+
+from benthic_ground.common.arrays import Floats
+from benthic_ground.rail.read.segment import Records
+from benthic_shared.wiring import ImuWiring, axis_vector, body_axes
+
+_TICK_WINDOW = 256
+_LONGEST_CYCLE_S = 0.04
+
+
+def convert_imu(records: Records, scales: Records, wiring: ImuWiring) -> dict[str, Floats]:
+    """`scales` must hold at least one record."""
+    scale = scales[np.maximum(np.searchsorted(scales["time_s"], records["time_s"]) - 1, 0)]
+    right, up = np.array(axis_vector(wiring.right_axis)), np.array(axis_vector(wiring.up_axis))
+    accel_right, accel_up, pitch_axis = np.array(body_axes(wiring), float)
+
+    def vectors(prefix: str, suffixes: str = "xyz") -> Floats:
+        return np.array([records[f"{prefix}_{suffix}"] for suffix in suffixes], float)
+
+    accel_m_s2 = vectors("accel") * scale["accel_m_s2"]
+    w, x, y, z = vectors("quaternion", "0123")
+    # The earth's up in the unit's axes: the last row of its rotation, negated since Z is down.
+    zenith = -np.array([2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z])
+    signals = {
+        "accel_x_m_s2": accel_right @ accel_m_s2,
+        "accel_z_m_s2": accel_up @ accel_m_s2,
+        "gyro_y_rad_s": pitch_axis @ vectors("gyro") * scale["gyro_rad_s"],
+        "pitch_rad": np.arctan2(-right @ zenith, up @ zenith),
+    }
+    return {
+        "time_s": _measured_s(records, scale["tick_s"]),
+        **{name: values.astype(np.float32) for name, values in signals.items()},
+    }
+
+
+def _measured_s(records: Records, tick_s: Floats) -> Floats:
+    """A sample is up to one cycle older than its stamp, and the unit's ticks tell by how much."""
+    asked_s: Floats = records["time_s"].astype(float)
+    ticks = records["ticks"].astype(int)
+    lag_s = asked_s - np.cumsum(np.diff(ticks, prepend=ticks[0]) % 65_536 * tick_s)
+    least_s = np.minimum.reduceat(lag_s, np.arange(0, len(lag_s), _TICK_WINDOW))
+    age_s = lag_s - np.repeat(least_s, _TICK_WINDOW)[: len(lag_s)]
+    # A larger age means that the counter restarted, or wrapped in a gap.
+    return asked_s - np.where(age_s < _LONGEST_CYCLE_S, age_s, 0.0)

@@ -1,0 +1,147 @@
+"""One deployment in memory, whether it came from logs or from tables.
+
+Signals are float32, which halves the memory of a long deployment; times are float64.
+"""
+
+from bisect import bisect
+from dataclasses import dataclass, replace
+from operator import attrgetter
+from pathlib import Path
+
+import numpy as np
+
+from benthic_ground.common.arrays import Booleans, Floats, Series
+from benthic_shared.mission import Mission
+from benthic_shared.records import Level
+from benthic_shared.wiring import CameraWiring
+
+
+@dataclass(frozen=True)
+class Imu(Series):
+    accel_x_m_s2: Floats
+    accel_z_m_s2: Floats | None = None
+    gyro_y_rad_s: Floats | None = None
+    pitch_rad: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Thruster(Series):
+    """Each row holds until the next."""
+
+    command: Floats
+    brake: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Magnetometer(Series):
+    field: Floats
+
+
+@dataclass(frozen=True)
+class Fixes(Series):
+    position_m: Floats
+    position_sd_m: Floats
+
+
+@dataclass(frozen=True)
+class Rests(Series):
+    """`time_s` is when each began."""
+
+    end_s: Floats
+
+
+@dataclass(frozen=True)
+class Power(Series):
+    battery_v: Floats
+    current_a: Floats
+
+
+@dataclass(frozen=True)
+class Profiles(Series):
+    """ADCP samples. `time_s` is when averaging began; NaN stands for a missing value."""
+
+    duration_s: Floats
+    range_m: Floats  # [sample, cell], to the cell's centre
+    velocity_m_s: (
+        Floats  # [sample, cell, axis], along the rail, across it and up; in an export, x, y, z
+    )
+    error_m_s: Floats  # [sample, cell], the worst of the horizontal axes
+    snr_db: Floats  # [sample, cell], the worst of the beams
+    cell_size_m: Floats
+    bearing_deg: Floats  # of the rail, by the instrument's compass
+    tilt_deg: Floats
+    temperature_c: Floats
+    pressure_dbar: Floats
+
+
+@dataclass(frozen=True)
+class Image:
+    time_s: float
+    path: Path
+    camera: CameraWiring
+
+
+@dataclass(frozen=True)
+class Event:
+    time_s: float
+    level: Level
+    source: str
+    text: str
+
+
+@dataclass(frozen=True)
+class UtcOffsets(Series):
+    """What to add to `time_s` to get Unix time, from each row on."""
+
+    offset_s: Floats
+
+    def to_utc_s(self, time_s: Floats) -> Floats:
+        rows = np.maximum(np.searchsorted(self.time_s, time_s, "right") - 1, 0)
+        return time_s + self.offset_s[rows]
+
+
+@dataclass(frozen=True)
+class Recording:
+    mission: Mission
+    imu: Imu
+    thruster: Thruster | None = None
+    magnetometer: Magnetometer | None = None
+    fixes: Fixes | None = None
+    rests: Rests | None = None
+    power: Power | None = None
+    profiles: Profiles | None = None
+    adcp_height_m: float = 0.0
+    images: tuple[Image, ...] = ()
+    events: tuple[Event, ...] = ()
+    utc: UtcOffsets | None = None
+    sleeps_s: tuple[tuple[float, float], ...] = ()  # when the sensors idled, by the schedule
+    homings_s: tuple[tuple[float, float], ...] = ()  # when the robot sought its first end
+    restarts_s: tuple[float, ...] = ()  # when each run after the first began
+    thrust_refresh_s: float = np.inf  # any thrust was logged this often, unless it was held up
+    runs: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def slept(self, start_s: Floats, end_s: Floats) -> Booleans:
+        """Which of these silences are mostly scheduled sleep. A watch may break one in several."""
+        edges_s = np.maximum.accumulate(np.ravel(self.sleeps_s or (0.0, 0.0)))
+        total_s = np.cumsum(np.diff(edges_s, prepend=edges_s[0]) * (np.arange(len(edges_s)) % 2))
+        asleep_s = np.interp(end_s, edges_s, total_s) - np.interp(start_s, edges_s, total_s)
+        return np.asarray(asleep_s > (end_s - start_s) / 2)
+
+    def image_times_s(self, start_s: float, end_s: float) -> Floats:
+        first, after = (bisect(self.images, t, key=attrgetter("time_s")) for t in (start_s, end_s))
+        return np.array([image.time_s for image in self.images[first:after]])
+
+    def between(self, start_s: float, end_s: float) -> "Recording":
+        """A view with the motion sensors and the fixes cut down to an interval."""
+        thruster = self.thruster
+        if thruster is not None:
+            held = max(0, int(np.searchsorted(thruster.time_s, start_s, "right")) - 1)
+            thruster = thruster.between(min(start_s, thruster.time_s[held]), end_s)
+        return replace(
+            self,
+            imu=self.imu.between(start_s, end_s),
+            thruster=thruster,
+            magnetometer=self.magnetometer and self.magnetometer.between(start_s, end_s),
+            fixes=self.fixes and self.fixes.between(start_s, end_s),
+        )

@@ -1,0 +1,70 @@
+"""Battery, gaps and faults."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benthic_ground.common.arrays import Floats
+from benthic_ground.files.writers import iso_times
+from benthic_ground.rail.recording import Event, Power, Recording
+from benthic_ground.rail.track.sessions import gaps_in
+from benthic_ground.report.figures import BLUE, envelope, stacked_axes, time_unit
+from benthic_shared.records import DECISION, Level
+
+_MOST_ROWS = 200
+_MOST_POINTS = 1000
+
+
+def time_texts(recording: Recording, time_s: Floats) -> list[str]:
+    if not recording.utc:
+        return [f"{value:.0f} s" for value in time_s]
+    texts = iso_times(recording.utc.to_utc_s(time_s), zone=" UTC", unit="s")
+    return [text.replace("T", " ", 1) for text in texts.tolist()]
+
+
+def plot_battery(power: Power, start_s: float) -> Figure:
+    unit, unit_s = time_unit(power.time_s[-1] - start_s)
+    figure, axes = stacked_axes(2, 3.2)
+    panels = ((power.battery_v, "Battery (V)"), (power.current_a, "Current (A)"))
+    for axis, (values, label) in zip(axes, panels, strict=True):
+        time_s, low, high = envelope(power.time_s, values, values, _MOST_POINTS)
+        axis.fill_between((time_s - start_s) / unit_s, low, high, color=BLUE, lw=0.8)
+        axis.set_ylabel(label)
+    axes[1].set_xlabel(f"Time from the start ({unit})")
+    return figure
+
+
+def stream_rows(recording: Recording) -> list[tuple[str, int, int, str]]:
+    """Each stream's name, its samples, its gaps, and the longest of them."""
+    rows = []
+    for name, series in (
+        ("IMU", recording.imu),
+        ("Magnetometer", recording.magnetometer),
+        ("ADCP", recording.profiles),
+    ):
+        if series and len(series) > 1:
+            usual_s = float(np.median(np.diff(series.time_s[:1000])))
+            starts_s, ends_s = gaps_in(series.time_s, max(1.0, 1.5 * usual_s))
+            unplanned = ~recording.slept(starts_s, ends_s)
+            starts_s, ends_s, longest = starts_s[unplanned], ends_s[unplanned], ""
+            if len(starts_s):
+                worst = np.argmax(ends_s - starts_s)
+                when = time_texts(recording, starts_s[worst : worst + 1])[0]
+                longest = f"{ends_s[worst] - starts_s[worst]:.0f} s, from {when}"
+            rows.append((name, len(series), len(starts_s), longest))
+    return rows
+
+
+def _last_rows(recording: Recording, events: list[Event]) -> tuple[list[tuple[str, str, str]], int]:
+    """The time, source and text of the last events, and how many came before them."""
+    shown = events[-_MOST_ROWS:]
+    times = time_texts(recording, np.array([event.time_s for event in shown]))
+    rows = [(time, event.source, event.text) for time, event in zip(times, shown, strict=True)]
+    return rows, len(events) - len(shown)
+
+
+def alarm_rows(recording: Recording) -> tuple[list[tuple[str, str, str]], int]:
+    return _last_rows(recording, [e for e in recording.events if e.level > Level.INFO])
+
+
+def decision_rows(recording: Recording) -> tuple[list[tuple[str, str, str]], int]:
+    return _last_rows(recording, [e for e in recording.events if e.source == DECISION])

@@ -1,0 +1,116 @@
+"""The sources of noise. Each has a known pattern in time, and a size that is learnt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from benthic_ground.common.arrays import Booleans, Floats
+from benthic_ground.rail.track.coupled import dynamics as dyn
+from benthic_ground.rail.track.coupled.steps import Binned, Steps
+
+# A source's slot is its state, or STATES plus its measurement.
+ACCEL, GYRO, FIELD, FLOW = (dyn.STATES + m for m in (dyn.ACCEL, dyn.GYRO, dyn.FIELD, dyn.FLOW))
+
+_TIME_CONSTANTS_S = {
+    dyn.EDDY: 2.0,
+    dyn.GUST: 15.0,
+    dyn.THRUST_ERROR: 1.0,
+    dyn.ROLLER_FORCE: 4.0,
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    slot: int
+    pattern: str
+    first_sd: float  # in the units that `first_levels` gives it
+
+
+SOURCES = (
+    Source("eddy", dyn.EDDY, "steady", 0.005),
+    Source("gust", dyn.GUST, "steady", 0.01),
+    Source("current", dyn.CURRENT, "walk", 0.0005),
+    Source("current along the rail", dyn.CURRENT, "travel", 0.005),
+    Source("accelerometer bias", dyn.ACCEL_BIAS, "walk", 0.0005),
+    Source("gyro bias", dyn.GYRO_BIAS, "walk", 0.0001),
+    Source("field drift", dyn.FIELD_DRIFT, "walk", 0.0002),
+    Source("field along the rail", dyn.FIELD_DRIFT, "travel", 0.001),
+    Source("hop gain", dyn.HOP_GAIN, "hop", 0.06),
+    Source("slow gain", dyn.SLOW_GAIN, "walk", 0.0003),
+    Source("thrust", dyn.THRUST_ERROR, "steady thrust", 0.03),
+    Source("roller force", dyn.ROLLER_FORCE, "steady", 0.004),
+    Source("roller force along the rail", dyn.ROLLER_FORCE, "travel", 0.005),
+    Source("kick", dyn.KICK, "white", 0.002),
+    Source("end stop", dyn.KICK, "stop", 0.5),
+    Source("pushing on an end stop", dyn.KICK, "stop thrust", 2.0),
+    Source("brake going on", dyn.KICK, "braking", 0.1),
+    Source("brake coming off", dyn.KICK, "releasing", 0.03),
+    Source("accelerometer at an end stop", ACCEL, "stop", 0.1),
+    Source("accelerometer under braking", ACCEL, "braking", 0.05),
+    Source("torque kick", dyn.TORQUE_KICK, "white", 0.001),
+    Source("accelerometer", ACCEL, "sample", 1.0),
+    Source("accelerometer shaking", ACCEL, "sample thrust", 0.003),
+    Source("gyro", GYRO, "sample", 1.0),
+    Source("gyro shaking", GYRO, "sample thrust", 0.0005),
+    Source("field", FIELD, "sample", 1.0),
+    Source("flow", FLOW, "sample", 0.02),
+)
+SLOTS = np.array([source.slot for source in SOURCES])
+# The sources that change from hour to hour, and that can be judged without the maps.
+WEATHER = np.isin(SLOTS, (dyn.EDDY, dyn.GUST, dyn.HOP_GAIN, ACCEL, GYRO))
+
+
+def first_levels(mass_kg: float, field_scale: float, sample_sd: dict[int, float]) -> Floats:
+    """Variances to start from. Forces scale with mass, and the field with a marker's signal."""
+    scales = dict.fromkeys((dyn.ROLLER_FORCE, dyn.KICK, dyn.TORQUE_KICK), mass_kg)
+    scales[dyn.FIELD_DRIFT] = field_scale
+    return np.square(
+        [
+            source.first_sd
+            * (sample_sd.get(source.slot, 1) if source.pattern == "sample" else 1)
+            * scales.get(source.slot, 1)
+            for source in SOURCES
+        ]
+    )
+
+
+def decays(steps: Steps) -> Floats:
+    """[step, state]: the share of each state that outlasts the step before."""
+    decay = np.ones((len(steps), dyn.STATES))
+    for state, time_constant_s in _TIME_CONSTANTS_S.items():
+        decay[:, state] = np.exp(-np.diff(steps.edges_s) / time_constant_s)
+    decay[:, dyn.HOP_GAIN] = ~steps.hop_starts
+    decay[:, [dyn.KICK, dyn.TORQUE_KICK]] = 0
+    return decay
+
+
+def patterns(
+    steps: Steps, decay: Floats, at_stop: Booleans, drag_n_s_m: float, counts: dict[int, Binned]
+) -> Floats:
+    """[source, step]: the variance that each source adds at a level of one."""
+    step_s, thrust_n = np.diff(steps.edges_s), steps.nominal_n
+    rows = []
+    for source in SOURCES:
+        kind, *by_thrust = source.pattern.split()
+        match kind:
+            case "steady":
+                row = 1 - decay[:, source.slot] ** 2
+            case "walk":
+                row = step_s
+            case "travel":
+                row = step_s * np.abs(thrust_n) / drag_n_s_m
+            case "hop":
+                row = steps.hop_starts.astype(float)
+            case "stop":
+                row = at_stop.astype(float)
+            case "braking":
+                row = steps.braking.astype(float)
+            case "releasing":
+                row = steps.releasing.astype(float)
+            case "white":
+                row = 1 / step_s
+            case _:
+                row = 1 / np.maximum(counts[source.slot].count, 1)
+        rows.append(row * thrust_n**2 if by_thrust else row)
+    return np.array(rows)

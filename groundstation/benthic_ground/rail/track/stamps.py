@@ -1,0 +1,39 @@
+"""Puts a position and its uncertainty on every image and ADCP sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from benthic_ground.common.arrays import Floats, Integers, Series
+from benthic_ground.rail.track.estimate import Track
+from benthic_ground.rail.track.traversals import Traversal
+
+_POINTS_PER_INTERVAL = 9
+
+
+@dataclass(frozen=True)
+class Stamps(Series):
+    """`time_s` is the middle of each sample."""
+
+    position_m: Floats
+    position_sd_m: Floats
+    traversal: Integers  # 0 outside any
+
+
+def stamp(
+    track: Track, traversals: list[Traversal], start_s: Floats, duration_s: Floats | float = 0.0
+) -> Stamps:
+    """A sample taken on the move gets its mean position, and the distance covered as doubt."""
+    shares = np.linspace(0, 1, _POINTS_PER_INTERVAL)
+    time_s = start_s[:, None] + np.multiply.outer(duration_s, shares)
+    position_m, sd_m = track.at(time_s)
+    middle_s = time_s.mean(axis=1)
+    # The stay at an end belongs to the traversal that arrived there.
+    index = np.searchsorted([traversal.end_s for traversal in traversals], middle_s)
+    starts_s = np.array([traversal.start_s for traversal in traversals] + [np.inf])
+    return Stamps(
+        middle_s,
+        position_m.mean(axis=1),
+        np.sqrt(np.mean(sd_m**2, axis=1) + position_m.var(axis=1)),
+        np.where(middle_s >= starts_s[index], index + 1, 0),
+    )

@@ -1,0 +1,1 @@
+"""A recording or its results, as tables and summaries."""

@@ -1,0 +1,61 @@
+"""`benthic export`: a recording in a format that other tools read."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from benthic_ground.common.arrays import Floats, Integers
+from benthic_ground.files.writers import write_csv
+from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.recording import Recording
+from benthic_ground.rail.write.mcap_export import write_mcap
+from benthic_shared.errors import InputError
+from benthic_shared.files import make_folder, write_atomically
+
+
+def export_folder(folder: Path, out: Path, kind: str) -> list[str]:
+    """Returns the lines to tell the user."""
+    if kind == "csv" and out.resolve() == folder.resolve():
+        raise InputError(
+            f"{out} is the input folder. Export to another, so that it stays as it is."
+        )
+    recording = read_recording(folder)
+    if kind == "mcap":
+        path = out / "recording.mcap" if out.is_dir() else out
+        make_folder(path.parent)
+        done = f"Wrote {write_mcap(recording, path):,} messages to {path}"
+    else:
+        done = f"Wrote {', '.join(_write_tables(recording, out))} to {out}"
+    return [*(f"warning: {warning}" for warning in recording.warnings), done]
+
+
+def signal_tables(recording: Recording) -> dict[str, dict[str, Floats]]:
+    tables = {}
+    for name in ("imu", "thruster", "magnetometer", "fixes"):
+        if series := getattr(recording, name):
+            tables[name] = {
+                key: column for key, column in vars(series).items() if column is not None
+            }
+    if rests := recording.rests:
+        tables["rests"] = {"start_s": rests.time_s, "end_s": rests.end_s}
+    return tables
+
+
+def _write_tables(recording: Recording, out: Path) -> list[str]:
+    make_folder(out)
+    # By way of JSON, tuples become the plain lists that YAML writes without tags.
+    mission = json.loads(json.dumps(asdict(recording.mission)))
+    text = yaml.safe_dump(mission, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    write_atomically(out / "mission.yaml", text)
+    tables = signal_tables(recording)
+    for name, columns in tables.items():
+        write_csv(out / f"{name}.csv", {key: _whole(column) for key, column in columns.items()})
+    return ["mission.yaml", *(f"{name}.csv" for name in tables)]
+
+
+def _whole(column: Floats) -> Floats | Integers:
+    """Counts and commands are written without decimals."""
+    return column.astype(int) if np.all(column == np.round(column)) else column

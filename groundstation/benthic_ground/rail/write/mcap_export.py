@@ -1,0 +1,139 @@
+"""A recording as MCAP, with JSON messages and JSON schemas for Foxglove and PlotJuggler."""
+
+import base64
+import heapq
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mcap.writer import Writer
+
+from benthic_ground.common.arrays import Floats
+from benthic_ground.rail.recording import Recording
+from benthic_shared import __version__
+from benthic_shared.files import replacing
+from benthic_shared.progress import progress_bar
+
+Message = tuple[float, str, dict[str, Any]]  # time_s, topic, fields
+
+_CHUNK_ROWS = 10_000
+_TEXT, _NUMBER, _INTEGER = ({"type": kind} for kind in ("string", "number", "integer"))
+_STAMP = {"type": "object", "properties": {"sec": _INTEGER, "nsec": _INTEGER}}
+_FOXGLOVE_INFO = 2
+
+
+@dataclass(frozen=True)
+class _Topic:
+    name: str
+    schema: str
+    properties: dict[str, Any]
+    messages: Iterator[Message]
+
+
+def _numbers(name: str, time_s: Floats, columns: dict[str, Floats]) -> _Topic:
+    """Flat numeric fields, which any plot panel can take. A missing value is left out."""
+
+    def messages() -> Iterator[Message]:
+        for start in range(0, len(time_s), _CHUNK_ROWS):
+            rows = slice(start, start + _CHUNK_ROWS)
+            table = np.column_stack([time_s[rows], *(c[rows] for c in columns.values())]).round(6)
+            for row in table.tolist():
+                pairs = zip(("time_s", *columns), row, strict=True)
+                yield row[0], name, {key: value for key, value in pairs if math.isfinite(value)}
+
+    properties = dict.fromkeys(("time_s", *columns), _NUMBER)
+    return _Topic(name, f"benthic.{name.capitalize()}", properties, messages())
+
+
+def _topics(recording: Recording) -> list[_Topic]:
+    topics = []
+    for name in ("imu", "thruster", "magnetometer", "power", "fixes"):
+        if series := getattr(recording, name):
+            columns = {k: v for k, v in vars(series).items() if v is not None and k != "time_s"}
+            topics.append(_numbers(name, series.time_s, columns))
+    if profiles := recording.profiles:
+        columns = {"temperature_c": profiles.temperature_c, "pressure_dbar": profiles.pressure_dbar}
+        for cell in range(profiles.range_m.shape[1]):
+            for axis, name in enumerate(("along", "across", "up")):
+                columns[f"cell_{cell + 1}_{name}_m_s"] = profiles.velocity_m_s[:, cell, axis]
+            columns[f"cell_{cell + 1}_snr_db"] = profiles.snr_db[:, cell]
+        topics.append(_numbers("adcp", profiles.time_s + profiles.duration_s / 2, columns))
+    if recording.events:
+        events = (
+            (
+                e.time_s,
+                "events",
+                {
+                    "level": _FOXGLOVE_INFO + e.level,
+                    "message": e.text,
+                    "name": e.source,
+                    "file": "",
+                    "line": 0,
+                },
+            )
+            for e in recording.events
+        )
+        fields = {
+            "level": _INTEGER,
+            "message": _TEXT,
+            "name": _TEXT,
+            "file": _TEXT,
+            "line": _INTEGER,
+        }
+        topics.append(_Topic("events", "foxglove.Log", {"timestamp": _STAMP, **fields}, events))
+    if recording.images:
+        data = {**_TEXT, "contentEncoding": "base64"}
+        properties = {"timestamp": _STAMP, "frame_id": _TEXT, "format": _TEXT, "data": data}
+        topics.append(
+            _Topic("camera", "foxglove.CompressedImage", properties, _pictures(recording))
+        )
+    return topics
+
+
+def _pictures(recording: Recording) -> Iterator[Message]:
+    for image in recording.images:
+        if image.path.is_file():
+            data = base64.b64encode(image.path.read_bytes()).decode()
+            yield image.time_s, "camera", {"frame_id": "camera", "format": "jpeg", "data": data}
+
+
+def write_mcap(recording: Recording, path: Path) -> int:
+    """Returns the number of messages. Log times are UTC where that is known."""
+    topics = _topics(recording)
+    start_s, end_s = recording.imu.time_s[[0, -1]]
+    # One offset for the whole file, so that a step of the wall clock cannot reorder it.
+    offset_s = (
+        float(recording.utc.offset_s[-1])
+        if recording.utc
+        else max(0.0, 60 - start_s) * (start_s < 0)
+    )
+    count, shown_s = 0, start_s
+    with (
+        replacing(path) as scratch,
+        scratch.open("wb") as file,
+        progress_bar("Exporting", end_s - start_s) as advance,
+    ):
+        writer = Writer(file)
+        writer.start(library=f"benthic {__version__}")
+        writer.add_metadata("benthic", {"mission": json.dumps(asdict(recording.mission))})
+        channels = {}
+        for topic in topics:
+            schema = {"title": topic.schema, "type": "object", "properties": topic.properties}
+            number = writer.register_schema(topic.schema, "jsonschema", json.dumps(schema).encode())
+            channels[topic.name] = writer.register_channel(f"/{topic.name}", "json", number)
+        for time_s, name, fields in heapq.merge(*(t.messages for t in topics), key=itemgetter(0)):
+            time_ns = max(0, round((time_s + offset_s) * 1e6) * 1000)
+            if "time_s" not in fields:
+                fields["timestamp"] = {"sec": time_ns // 10**9, "nsec": time_ns % 10**9}
+            writer.add_message(channels[name], time_ns, json.dumps(fields).encode(), time_ns)
+            count += 1
+            if time_s - shown_s > 60:
+                advance(time_s - shown_s)
+                shown_s = time_s
+        writer.finish()  # type: ignore[no-untyped-call]
+    return count

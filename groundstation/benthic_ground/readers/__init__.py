@@ -1,1 +1,0 @@
-"""Files to arrays. Only readers and writers touch files."""

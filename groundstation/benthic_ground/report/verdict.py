@@ -1,0 +1,65 @@
+"""What every platform's summary.json and closing lines have in common."""
+
+from pathlib import Path
+from typing import Any
+
+from benthic_ground.common.arrays import Floats
+from benthic_ground.files.writers import iso_times
+from benthic_ground.rail.track.estimate import Score
+from benthic_shared import __version__
+
+FORMAT_VERSION = 1
+
+
+def span_summary(name: str, time_s: Floats, utc_s: Floats | None) -> dict[str, Any]:
+    start, end = (None, None) if utc_s is None else iso_times(utc_s[[0, -1]])
+    return {
+        "version": FORMAT_VERSION,
+        "software": __version__,
+        "name": name,
+        "start_s": round(float(time_s[0]), 3),
+        "end_s": round(float(time_s[-1]), 3),
+        "start": start,
+        "end": end,
+    }
+
+
+def score_summary(score: Score | None) -> dict[str, Any]:
+    if not score:
+        return {}
+    errors_m = {"rmse_m": round(score.rmse_m, 5), "worst_m": round(score.worst_m, 5)}
+    return {
+        "truth": errors_m
+        | {"inside_95_share": round(score.inside_95_share, 4), "points": score.points}
+    }
+
+
+def duration_text(duration_s: float) -> str:
+    for unit, size_s in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if duration_s >= 2 * size_s:
+            return f"{duration_s / size_s:.1f} {unit}"
+    return f"{duration_s:.0f} seconds"
+
+
+def positions_verdict(summary: dict[str, Any], in_cm: bool = False) -> dict[str, str]:
+    def length(value_m: float) -> str:
+        return f"{100 * value_m:.1f} cm" if in_cm else f"{value_m:.2f} m"
+
+    typical, worst = length(summary["median_sd_m"]), length(summary["largest_sd_m"])
+    method = f" (method: {summary['method']})" if "method" in summary else ""
+    lines = {"Positions": f"Standard deviation typically {typical}, at worst {worst}{method}."}
+    if truth := summary.get("truth"):
+        errors = [f"RMSE {length(truth['rmse_m'])}"]
+        errors += [f"worst {length(truth['worst_m'])}"] if "worst_m" in truth else []
+        errors += [f"{truth['error_share']:.3%} of the path"] if "error_share" in truth else []
+        inside = f"{truth['inside_95_share']:.0%} inside the 95 % band"
+        lines["Error against truth"] = f"{', '.join(errors)}; {inside}."
+    return lines
+
+
+def closing_lines(summary: dict[str, Any], verdict: dict[str, str], out: Path) -> list[str]:
+    return [
+        *(f"warning: {warning}" for warning in summary["warnings"]),
+        *(f"{topic}: {text}" for topic, text in verdict.items()),
+        f"Report: {(out / 'report.html').absolute()}",
+    ]
