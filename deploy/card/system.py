@@ -3,7 +3,7 @@
 import tarfile
 from pathlib import Path
 
-from benthic_robot.client import UNMOUNTED_NAME
+from benthic_robot.runtime.client import UNMOUNTED_NAME
 from deploy.card.boards import Board
 from deploy.card.disk import DATA_LABEL, ROOT_LABEL
 from deploy.card.host import run_on_arm

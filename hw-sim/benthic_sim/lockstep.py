@@ -8,15 +8,15 @@ import math
 import os
 from pathlib import Path
 
-from benthic_robot.bus import SIZE_BYTES, Bus
 from benthic_robot.daemons.base import Context, Daemon
 from benthic_robot.daemons.controller import THRUST_SILENCE_S
 from benthic_robot.daemons.table import fitted_daemons
-from benthic_robot.orders import SAVE_PERIOD_S, Keeper
-from benthic_robot.rings import RingReader, RingWriter
-from benthic_robot.saved import Goto, Saved, publish_gains, save_gains
-from benthic_robot.storage import create_run
-from benthic_robot.suspend import suspend_seconds
+from benthic_robot.runtime.bus import SIZE_BYTES, Bus
+from benthic_robot.runtime.orders import SAVE_PERIOD_S, Keeper
+from benthic_robot.runtime.rings import RingReader, RingWriter
+from benthic_robot.runtime.saved import Goto, Saved, publish_gains, save_gains
+from benthic_robot.runtime.storage import create_run
+from benthic_robot.runtime.suspend import suspend_seconds
 from benthic_shared.logformat import SEGMENT_GLOB
 from benthic_shared.mission import Mission
 from benthic_shared.records import PATROL, STANDING, THRUSTER, Level

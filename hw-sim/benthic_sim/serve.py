@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 
-from benthic_robot.processes import StopSignal
+from benthic_robot.runtime.processes import StopSignal
 from benthic_shared import link
 from benthic_shared.errors import BenthicError, InputError
 from benthic_shared.files import make_folder, write_atomically

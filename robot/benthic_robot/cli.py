@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from benthic_robot import client, folders
-from benthic_robot.status_text import show
+from benthic_robot.runtime import client, folders
+from benthic_robot.runtime.status_text import show
 from benthic_shared.errors import run_command
 
 DEFAULT_CONFIG = Path("/etc/benthic/robot.yaml")
@@ -17,7 +17,7 @@ def _run(words: list[str]) -> int:
     if rest in (["status"], ["status", "--json"]) and (known := folders.maybe_recall(config)):
         show(client.read_status(*known), as_json="--json" in rest)
         return 0
-    from benthic_robot.commands import run
+    from benthic_robot.operator.commands import run
 
     return run(words, DEFAULT_CONFIG)
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from benthic_ground.rail.plan.command import plan_mission
-from benthic_robot.check import run_checks
+from benthic_robot.operator.check import run_checks
 from benthic_shared.mission import Mission
 from benthic_shared.settings import parse_settings
 from benthic_shared.soundness import doomed

@@ -11,12 +11,12 @@ from PIL import Image
 
 from benthic_robot.board.interface import DeviceError, run_task
 from benthic_robot.board.linux import LinuxBoard
-from benthic_robot.check import Doubt, run_checks
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.drivers.imu import Imu
 from benthic_robot.drivers.models import open_magnetometer, open_motor
-from benthic_robot.jog import jog
+from benthic_robot.operator.check import Doubt, run_checks
+from benthic_robot.operator.jog import jog
 from benthic_robot.protocols import v4l2
 from benthic_sim.devices.camera import FakeCamera
 from benthic_sim.devices.compass import FakeCompass

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benthic_robot.rings import Ring, RingReader, RingWriter
+from benthic_robot.runtime.rings import Ring, RingReader, RingWriter
 from benthic_shared.records import MAGNETOMETER
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from benthic_robot.bus import Condition
-from benthic_robot.check import run_checks
+from benthic_robot.operator.check import run_checks
+from benthic_robot.runtime.bus import Condition
 from benthic_shared.records import MAGNETOMETER
 from benthic_sim.faults import Fault
 from tests.support.rigs import Bench

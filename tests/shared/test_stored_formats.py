@@ -6,8 +6,8 @@ import pytest
 
 from benthic_ground.files.clock_offsets import read_offsets
 from benthic_ground.rail.read.deployment import read_recording
-from benthic_robot import saved
 from benthic_robot.card import forms
+from benthic_robot.runtime import saved
 from benthic_robot.steering import gains
 from benthic_shared.auv.vehicle import Vehicle
 from benthic_shared.mission import load_mission

@@ -17,7 +17,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from benthic_robot.saved import Goto
+from benthic_robot.runtime.saved import Goto
 from benthic_shared.errors import BenthicError
 from benthic_shared.mission import Hop, Rule
 from benthic_shared.sampling import Schedule

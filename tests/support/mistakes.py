@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from benthic_robot.check import run_checks
-from benthic_robot.rings import RingReader
+from benthic_robot.operator.check import run_checks
+from benthic_robot.runtime.rings import RingReader
 from benthic_shared.mission import Rule
 from benthic_shared.records import Level, field_text
 from tests.support.referee import Referee

@@ -1,6 +1,6 @@
 """Judges a lock-step run by the simulator's truth, a hundred times a simulated second."""
 
-from benthic_robot.rings import RingReader
+from benthic_robot.runtime.rings import RingReader
 from benthic_shared.records import STANDING
 
 UNBROKEN_S = 7.0

@@ -1,9 +1,9 @@
 """Holds up a lock-step robot, as a slow or busy computer does."""
 
-from benthic_robot.bus import CUT
 from benthic_robot.daemons.controller import THRUST_SILENCE_S
 from benthic_robot.drivers.models import stop_bytes
-from benthic_robot.rings import RingWriter
+from benthic_robot.runtime.bus import CUT
+from benthic_robot.runtime.rings import RingWriter
 from benthic_shared.records import THRUSTER
 
 

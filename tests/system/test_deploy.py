@@ -27,7 +27,7 @@ def test_install_upgrade_refusals_and_rollback_over_ssh(tmp_path):
     with ssh_server(tmp_path), served_robot(tmp_path / "sim", "--speed", 50) as robot:
         assert push("install", "a") == (0, "a", "")
         assert push("install", "b") == (0, "b", "")
-        broken = {"lib/benthic_robot/check.py": b"raise SystemExit(1)"}
+        broken = {"lib/benthic_robot/operator/check.py": b"raise SystemExit(1)"}
         assert push("install", "c", **broken)[:2] == (1, "b")
         status, release, said = push("install", "d", restart="false")
         assert (status, release, "releases/b is back in place" in said) == (1, "b", True)

@@ -5,7 +5,7 @@ from contextlib import closing
 from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.daemons.base import HEARTBEAT_S, Daemon
 from benthic_robot.drivers.adcp import Adcp
-from benthic_robot.rings import RingWriter
+from benthic_robot.runtime.rings import RingWriter
 from benthic_shared.argonaut import Sample, parse_line
 from benthic_shared.records import ADCP
 

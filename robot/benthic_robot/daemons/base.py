@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benthic_robot.board.interface import Board, DeviceError, Task, describe
-from benthic_robot.bus import Bus, Condition
 from benthic_robot.daemons.stillness import Stillness
-from benthic_robot.rings import RingReader, RingWriter
+from benthic_robot.runtime.bus import Bus, Condition
+from benthic_robot.runtime.rings import RingReader, RingWriter
 from benthic_shared.mission import Mission
 from benthic_shared.records import PATROL, Level
 from benthic_shared.wiring import Wiring

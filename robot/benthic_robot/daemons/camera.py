@@ -3,8 +3,8 @@
 from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.daemons.base import HEARTBEAT_S, Daemon
 from benthic_robot.drivers.camera import take_picture
-from benthic_robot.rings import RingReader, RingWriter
-from benthic_robot.storage import next_number
+from benthic_robot.runtime.rings import RingReader, RingWriter
+from benthic_robot.runtime.storage import next_number
 from benthic_shared.files import write_atomically
 from benthic_shared.logformat import image_name
 from benthic_shared.records import IMAGE, PATROL, Phase

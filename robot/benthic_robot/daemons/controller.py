@@ -5,13 +5,13 @@ import math
 from contextlib import closing
 
 from benthic_robot.board.interface import Task
-from benthic_robot.bus import STILL
 from benthic_robot.daemons.base import Context, Daemon
 from benthic_robot.daemons.intake import Intake, log_origin
 from benthic_robot.drivers.models import open_motor
 from benthic_robot.drivers.motor import Motor
 from benthic_robot.mission.decider import Decider, Progress
-from benthic_robot.rings import RingWriter
+from benthic_robot.runtime.bus import STILL
+from benthic_robot.runtime.rings import RingWriter
 from benthic_robot.steering.gains import GAINS, Gains
 from benthic_shared.pulse import MOVING_PERIOD_S, STILL_PERIOD_S
 from benthic_shared.records import ESTIMATE, PATROL, POWER, STANDING, THRUSTER, Cue, Phase

@@ -6,7 +6,7 @@ from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.daemons.base import Daemon
 from benthic_robot.drivers.imu import Imu
 from benthic_robot.protocols.pacing import Pacer
-from benthic_robot.rings import RingWriter
+from benthic_robot.runtime.rings import RingWriter
 from benthic_shared.pulse import MOVING_PERIOD_S, STILL_PERIOD_S
 from benthic_shared.records import IMU, IMU_SCALE, Level
 

@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from benthic_robot.bus import CUT, ORDER, SPACE, STILL, Condition
 from benthic_robot.daemons.base import Context
 from benthic_robot.drivers.motor import Motor
 from benthic_robot.mission.inputs import Inputs, Machine, Memory, News, packed_gains
-from benthic_robot.orders import swapped_mission
-from benthic_robot.rings import RingReader, RingWriter
-from benthic_robot.saved import maybe_published_gains
+from benthic_robot.runtime.bus import CUT, ORDER, SPACE, STILL, Condition
+from benthic_robot.runtime.orders import swapped_mission
+from benthic_robot.runtime.rings import RingReader, RingWriter
+from benthic_robot.runtime.saved import maybe_published_gains
 from benthic_shared import records
 from benthic_shared.argonaut import Sample, parse_line
 from benthic_shared.records import MACHINE, MOTOR_FAULT, ORIGIN, Card, Cue

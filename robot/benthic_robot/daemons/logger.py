@@ -4,11 +4,11 @@ import math
 from contextlib import closing, suppress
 
 from benthic_robot.board.interface import DeviceError, Task
-from benthic_robot.bus import CURSORS, SPACE
 from benthic_robot.daemons.base import Context, Daemon
-from benthic_robot.orders import Swaps
-from benthic_robot.rings import RingReader, RingWriter
-from benthic_robot.storage import Segment, segment_header
+from benthic_robot.runtime.bus import CURSORS, SPACE
+from benthic_robot.runtime.orders import Swaps
+from benthic_robot.runtime.rings import RingReader, RingWriter
+from benthic_robot.runtime.storage import Segment, segment_header
 from benthic_shared.logformat import END_STREAM, encode_block
 from benthic_shared.records import CLOCK, HELD_STREAMS, Level
 

@@ -6,7 +6,7 @@ from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.daemons.base import Daemon
 from benthic_robot.drivers.models import open_magnetometer
 from benthic_robot.protocols.field import is_saturated
-from benthic_robot.rings import RingWriter
+from benthic_robot.runtime.rings import RingWriter
 from benthic_shared.pulse import STILL_PERIOD_S
 from benthic_shared.records import MAGNETOMETER, Level
 

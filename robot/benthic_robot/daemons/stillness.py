@@ -1,8 +1,8 @@
 """Tells a daemon whether the controller has promised to stay put."""
 
-from benthic_robot.bus import STILL, Bus
 from benthic_robot.mission.promise import NOTICE_S
-from benthic_robot.rings import RingReader
+from benthic_robot.runtime.bus import STILL, Bus
+from benthic_robot.runtime.rings import RingReader
 from benthic_shared.pulse import STILL_PERIOD_S
 
 

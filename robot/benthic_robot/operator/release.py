@@ -4,12 +4,12 @@ import sys
 import time
 from contextlib import closing
 
-from benthic_robot import client, control, saved
 from benthic_robot.board.interface import run_task
 from benthic_robot.board.linux import open_board
-from benthic_robot.jog import fire_release
-from benthic_robot.orders import check_release
-from benthic_robot.status_text import problems
+from benthic_robot.operator.jog import fire_release
+from benthic_robot.runtime import client, control, saved
+from benthic_robot.runtime.orders import check_release
+from benthic_robot.runtime.status_text import problems
 from benthic_shared.errors import BenthicError, InputError
 from benthic_shared.wiring import Wiring
 

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
 from typing import Any
 
-from benthic_robot import control, status_text
 from benthic_robot.board.interface import Board, DeviceError, Task, describe
 from benthic_robot.board.linux import open_board
 from benthic_robot.drivers.imu import Imu
 from benthic_robot.drivers.models import open_magnetometer, open_motor
-from benthic_robot.jog import guarded
+from benthic_robot.operator.jog import guarded
+from benthic_robot.runtime import control, status_text
 from benthic_shared.wiring import Wiring, body_axes
 
 _HEADING = " field  lean  tilt  volts  amps  C thrust  place"

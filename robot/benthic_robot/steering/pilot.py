@@ -8,8 +8,8 @@ from benthic_robot.mission import ends
 from benthic_robot.mission.causes import Clues
 from benthic_robot.mission.state import LEFT, RIGHT, State, Struggle
 from benthic_robot.steering.beat import Beat
-from benthic_robot.steering.move import Move
-from benthic_robot.steering.navigator import Navigator
+from benthic_robot.steering.smooth_hop import Move
+from benthic_robot.steering.whereabouts import Navigator
 from benthic_shared.mission import Mission
 from benthic_shared.records import Level, Phase, Place
 from benthic_shared.route import ARRIVED_M, MARKER_REACH_M, end_dwell_s, stops_m

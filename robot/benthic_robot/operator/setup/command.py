@@ -5,7 +5,6 @@ import signal
 from contextlib import closing, suppress
 from pathlib import Path
 
-from benthic_robot import control, saved
 from benthic_robot.board.interface import run_task
 from benthic_robot.board.linux import open_board
 from benthic_robot.card.apply import APPLIED_NAME
@@ -14,6 +13,7 @@ from benthic_robot.operator.setup.edit import with_folders
 from benthic_robot.operator.setup.ports import list_ports, usual_folder
 from benthic_robot.operator.setup.procedure import Folders, find_out, located
 from benthic_robot.operator.setup.questions import Operator
+from benthic_robot.runtime import control, saved
 from benthic_shared.errors import BenthicError, InputError
 from benthic_shared.files import replacing, sync_path
 from benthic_shared.wiring import Wiring, load_wiring

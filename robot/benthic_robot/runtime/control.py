@@ -12,12 +12,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from benthic_robot import client, saved, status_text, supervisor
 from benthic_robot.board.kernel import give_back_memory
 from benthic_robot.board.linux import free_mb, open_board
 from benthic_robot.daemons.table import fitted_daemons
-from benthic_robot.processes import run_and_exit
-from benthic_robot.storage import create_run
+from benthic_robot.runtime import client, saved, status_text, supervisor
+from benthic_robot.runtime.processes import run_and_exit
+from benthic_robot.runtime.storage import create_run
 from benthic_shared.errors import BenthicError
 from benthic_shared.lockfile import try_lock
 from benthic_shared.mission import Mission

@@ -11,8 +11,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from benthic_robot import client, control, saved
-from benthic_robot.processes import Doorbell, StopSignal
+from benthic_robot.runtime import client, control, saved
+from benthic_robot.runtime.processes import Doorbell, StopSignal
 from benthic_shared import link
 from benthic_shared.errors import BenthicError
 from benthic_shared.lockfile import try_lock

@@ -1,12 +1,12 @@
 """Stops the thruster when the controller falls silent, before anyone asks why it has."""
 
 from benthic_robot.board.kernel import write_through
-from benthic_robot.bus import CUT
 from benthic_robot.daemons.controller import THRUST_SILENCE_S
 from benthic_robot.daemons.stillness import Stillness
 from benthic_robot.drivers.models import stop_bytes
-from benthic_robot.processes import DaemonProcess
-from benthic_robot.rings import RingWriter
+from benthic_robot.runtime.bus import CUT
+from benthic_robot.runtime.processes import DaemonProcess
+from benthic_robot.runtime.rings import RingWriter
 from benthic_shared.pulse import STILL_PERIOD_S
 from benthic_shared.records import THRUSTER
 

@@ -5,11 +5,11 @@ import os
 import time
 from typing import Any
 
-from benthic_robot.bus import SOURCES, Condition
 from benthic_robot.daemons.base import Context
-from benthic_robot.orders import are_obeyed
-from benthic_robot.processes import DaemonProcess
-from benthic_robot.rings import RingReader
+from benthic_robot.runtime.bus import SOURCES, Condition
+from benthic_robot.runtime.orders import are_obeyed
+from benthic_robot.runtime.processes import DaemonProcess
+from benthic_robot.runtime.rings import RingReader
 from benthic_shared import records
 from benthic_shared.records import Level, Phase, Place, Release, field_text
 

@@ -13,15 +13,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from benthic_robot import client, orders, saved, status
 from benthic_robot.board.linux import open_board
-from benthic_robot.bus import shared_bus
 from benthic_robot.daemons.base import Context
 from benthic_robot.daemons.table import fitted_daemons
-from benthic_robot.processes import DaemonProcess, Doorbell, StopSignal
-from benthic_robot.rings import RingWriter
-from benthic_robot.suspend import Suspender
-from benthic_robot.thrust_watch import ThrustWatch
+from benthic_robot.runtime import client, orders, saved, status
+from benthic_robot.runtime.bus import shared_bus
+from benthic_robot.runtime.processes import DaemonProcess, Doorbell, StopSignal
+from benthic_robot.runtime.rings import RingWriter
+from benthic_robot.runtime.suspend import Suspender
+from benthic_robot.runtime.thrust_watch import ThrustWatch
 from benthic_shared import link
 from benthic_shared.errors import BenthicError
 from benthic_shared.files import write_atomically

@@ -5,11 +5,11 @@ import math
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from benthic_robot.bus import Bus
-from benthic_robot.client import CANCELLED_NAME, SAVED_MISSION_NAME
 from benthic_robot.daemons.base import Context
 from benthic_robot.mission.inputs import Memory
-from benthic_robot.rings import RingWriter
+from benthic_robot.runtime.bus import Bus
+from benthic_robot.runtime.client import CANCELLED_NAME, SAVED_MISSION_NAME
+from benthic_robot.runtime.rings import RingWriter
 from benthic_robot.safety.guard import STRANDED_S, Standing
 from benthic_robot.steering import gains
 from benthic_shared.errors import InputError

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from benthic_robot.bus import MISSION, ORDER, Bus
 from benthic_robot.daemons.base import Context
-from benthic_robot.rings import RingReader, RingWriter
+from benthic_robot.runtime.bus import MISSION, ORDER, Bus
+from benthic_robot.runtime.rings import RingReader, RingWriter
+from benthic_robot.runtime.saved import Goto, Saved, save_gains
 from benthic_robot.safety.guard import RELEASE_CAUSE
-from benthic_robot.saved import Goto, Saved, save_gains
 from benthic_shared.errors import BenthicError, InputError
 from benthic_shared.mission import Mission
 from benthic_shared.records import ESTIMATE, STANDING, Cue, Release

@@ -5,13 +5,13 @@ import math
 from contextlib import closing
 from pathlib import Path
 
-from benthic_robot import client, control, folders, orders, saved
 from benthic_robot.board.interface import run_task
 from benthic_robot.board.linux import open_board
-from benthic_robot.jog import jog
+from benthic_robot.operator.jog import jog
 from benthic_robot.operator.setup import flags as setup
-from benthic_robot.service import serve
-from benthic_robot.status_text import show
+from benthic_robot.runtime import client, control, folders, orders, saved
+from benthic_robot.runtime.service import serve
+from benthic_robot.runtime.status_text import show
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import BenthicError, InputError
@@ -23,7 +23,7 @@ from benthic_shared.wiring import Wiring, load_wiring
 
 def _check(wiring: Wiring, arguments: argparse.Namespace) -> int:
     # Imported here to keep it out of the memory of a mission's processes.
-    from benthic_robot.check import check
+    from benthic_robot.operator.check import check
 
     return check(wiring, arguments.mission)
 
@@ -191,7 +191,7 @@ def run(words: list[str], default_config: Path) -> int:
     if arguments.run is setup.run:  # it mends a robot.yaml that is missing or broken
         return int(setup.run(arguments))
     if not arguments.config.exists():
-        example = Path(__file__).parent / "examples" / "robot.yaml"
+        example = Path(__file__).parents[1] / "examples" / "robot.yaml"
         remedy = f"Use --config, run `setup`, or copy {example}."
         raise InputError(f"{arguments.config} not found. {remedy}")
     wiring = load_wiring(arguments.config)

@@ -4,7 +4,7 @@ import math
 
 from benthic_robot.steering import model as m
 from benthic_robot.steering.gains import Gains
-from benthic_robot.steering.motion import Motion
+from benthic_robot.steering.sample_timing import Motion
 from benthic_shared.mission import Mission
 from benthic_shared.wiring import Wiring
 

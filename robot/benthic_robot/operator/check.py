@@ -9,7 +9,6 @@ from pathlib import Path
 from statistics import median, stdev
 from typing import NamedTuple
 
-from benthic_robot import control
 from benthic_robot.board.interface import Board, Clock, DeviceError, Task, describe, run_task
 from benthic_robot.board.linux import open_board
 from benthic_robot.drivers.adcp import Adcp
@@ -18,7 +17,8 @@ from benthic_robot.drivers.imu import Imu
 from benthic_robot.drivers.models import open_magnetometer, open_motor
 from benthic_robot.protocols.field import FULL_SCALE_COUNTS, is_saturated
 from benthic_robot.protocols.microstrain import GRAVITY_M_S2
-from benthic_robot.status import utc_text
+from benthic_robot.runtime import control
+from benthic_robot.runtime.status import utc_text
 from benthic_shared.forecast import outlook
 from benthic_shared.mission import Mission, Profile
 from benthic_shared.pulse import load_patrol_mission

@@ -5,7 +5,7 @@ from collections import deque
 from typing import NamedTuple
 
 from benthic_robot.steering import model as m
-from benthic_robot.steering.reckoning import Contact, Reading, Reckoning
+from benthic_robot.steering.motion_filter import Contact, Reading, Reckoning
 from benthic_shared.mission import Mission
 from benthic_shared.pulse import nominal_thrust_n
 from benthic_shared.wiring import Wiring

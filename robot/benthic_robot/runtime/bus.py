@@ -3,7 +3,7 @@
 import mmap
 from enum import IntEnum
 
-from benthic_robot.rings import Ring
+from benthic_robot.runtime.rings import Ring
 from benthic_robot.steering.gains import GAINS
 from benthic_shared import records
 from benthic_shared.records import Stream

@@ -1,0 +1,1 @@
+"""What keeps a mission running: supervisor, service, processes, shared memory and storage."""
