@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 
 from benthic_shared import __version__
-from benthic_shared.files import replacing
+from benthic_shared.host.files import replacing
 
 DEPLOY = Path(__file__).parent
 _PACKAGES = ("shared/benthic_shared", "robot/benthic_robot")

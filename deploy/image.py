@@ -9,8 +9,8 @@ from pathlib import Path
 
 from benthic_robot.card import apply, forms
 from benthic_shared.errors import BenthicError, InputError, run_command
-from benthic_shared.files import replacing, write_atomically
-from benthic_shared.lockfile import try_lock
+from benthic_shared.host.files import replacing, write_atomically
+from benthic_shared.host.lockfile import try_lock
 from deploy.card import boards, boot, debian, disk, host, system
 
 _INSTRUCTIONS = Path(__file__).parent / "card" / "README.txt"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benthic_shared.errors import InputError
-from benthic_shared.settings import load_settings
+from benthic_shared.settings.schema import load_settings
 
 FOLDER = Path(__file__).parents[1] / "boards"
 

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from benthic_shared.errors import InputError
-from benthic_shared.files import replacing
+from benthic_shared.host.files import replacing
 from deploy.card.boards import Board
 from deploy.card.disk import ROOT_LABEL
 from deploy.card.host import run, run_on_arm

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from benthic_shared.errors import BenthicError, InputError
-from benthic_shared.files import make_folder, write_atomically
+from benthic_shared.host.files import make_folder, write_atomically
 from benthic_shared.progress import progress_bar
 
 TRAVERSALS = 4

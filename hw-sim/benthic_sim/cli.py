@@ -6,14 +6,14 @@ from pathlib import Path
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import run_command
-from benthic_sim.faults import load_faults, seeded_faults
 from benthic_sim.physics.plume import SHAPES
 from benthic_sim.physics.sites import SITES
+from benthic_sim.rail.faults import load_faults, seeded_faults
 
 
 def _rail(arguments: argparse.Namespace) -> int:
     from benthic_sim.physics.world import World
-    from benthic_sim.serve import serve
+    from benthic_sim.rail.serve import serve
 
     world = World(SITES[arguments.site], arguments.seed, arguments.start_m)
     faults = load_faults(arguments.faults) if arguments.faults else []
@@ -23,7 +23,7 @@ def _rail(arguments: argparse.Namespace) -> int:
 
 
 def _record(arguments: argparse.Namespace) -> int:
-    from benthic_sim.record import record
+    from benthic_sim.rail.record import record
 
     site, duration_s = SITES[arguments.site], 3600 * arguments.hours
     faults = load_faults(arguments.faults) if arguments.faults else []
@@ -34,7 +34,7 @@ def _record(arguments: argparse.Namespace) -> int:
 
 
 def _replay(arguments: argparse.Namespace) -> int:
-    from benthic_sim.replay import replay
+    from benthic_sim.rail.replay import replay
 
     return replay(arguments.dir, arguments.mission)
 

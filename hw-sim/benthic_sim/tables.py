@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from benthic_shared.errors import InputError
-from benthic_shared.files import make_folder, replacing
+from benthic_shared.host.files import make_folder, replacing
 
 
 def claim_folder(out: Path) -> None:

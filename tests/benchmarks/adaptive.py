@@ -8,9 +8,9 @@ from random import Random
 
 import numpy as np
 
-from benthic_shared.mission import load_mission
-from benthic_shared.records import Phase
-from benthic_sim.faults import Fault
+from benthic_shared.log.records import Phase
+from benthic_shared.settings.mission import load_mission
+from benthic_sim.rail.faults import Fault
 from tests.benchmarks.measure import each_seed, print_table
 from tests.support.rigs import Bench
 

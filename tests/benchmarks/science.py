@@ -4,7 +4,7 @@ import numpy as np
 
 from benthic_sim.physics.sites import SITES
 from benthic_sim.physics.world import World
-from benthic_sim.rig import mission_text, wiring_text
+from benthic_sim.rail.rig import mission_text, wiring_text
 from tests.benchmarks.measure import print_table
 from tests.support import science
 from tests.support.commands import benthic, benthic_sim

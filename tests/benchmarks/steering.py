@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benthic_shared.mission import Hop
+from benthic_shared.settings.mission import Hop
 from tests.benchmarks.measure import each_seed, print_table
 from tests.support.rigs import Bench
 from tests.support.scoring import scored

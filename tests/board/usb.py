@@ -14,7 +14,7 @@ from benthic_robot.board.interface import run_task
 from benthic_robot.board.linux import BootClock, LinuxBoard
 from benthic_robot.board.sockets import SocketI2c
 from benthic_robot.drivers.camera import take_picture
-from benthic_shared.wiring import CameraWiring
+from benthic_shared.settings.wiring import CameraWiring
 
 _HELLO, _CONNECT, _INTERFACES, _ENDPOINTS = 0, 1, 4, 5
 _SET_CONFIGURATION, _GET_CONFIGURATION, _CONFIGURATION, _SET_ALT, _GET_ALT, _ALT = range(6, 12)

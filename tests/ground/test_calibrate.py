@@ -3,7 +3,7 @@ import pytest
 import yaml
 
 from benthic_shared.errors import InputError
-from benthic_shared.mission import load_mission
+from benthic_shared.settings.mission import load_mission
 from benthic_sim.physics.sites import SITES
 from benthic_sim.physics.world import World
 from tests.support.commands import benthic

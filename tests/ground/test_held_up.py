@@ -6,8 +6,8 @@ from benthic_ground.rail.results import analyse_recording
 from benthic_ground.rail.track.coupled.markers import marker_samples
 from benthic_ground.rail.track.locate import survey
 from benthic_ground.rail.write.summary import summarise
-from benthic_shared.records import Place
-from benthic_sim.faults import Fault
+from benthic_shared.log.records import Place
+from benthic_sim.rail.faults import Fault
 from tests.support import stalls
 from tests.support.rigs import Bench
 from tests.support.scoring import scored, without

@@ -8,9 +8,9 @@ from benthic_ground.rail.read.adcp_lines import ProfileCollector
 from benthic_ground.rail.read.deployment import read_recording
 from benthic_ground.rail.read.logs import find_segments
 from benthic_shared.errors import InputError
-from benthic_shared.logformat import encode_block
-from benthic_shared.mission import Failsafes, Profile, Rule
-from benthic_shared.wiring import AdcpWiring
+from benthic_shared.log.blocks import encode_block
+from benthic_shared.settings.mission import Failsafes, Profile, Rule
+from benthic_shared.settings.wiring import AdcpWiring
 from benthic_sim.devices.imu import FakeImu
 from tests.support.rigs import Bench
 

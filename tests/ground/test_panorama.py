@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from benthic_ground.rail.panorama.camera import Pose, project
-from benthic_shared.wiring import CameraWiring
+from benthic_shared.settings.wiring import CameraWiring
 from tests.support import science
 from tests.support.commands import benthic, benthic_sim
 

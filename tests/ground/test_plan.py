@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benthic_sim.physics.sites import SITES
-from benthic_sim.rig import mission_text, wiring_text
+from benthic_sim.rail.rig import mission_text, wiring_text
 from tests.support import science
 from tests.support.commands import benthic
 from tests.support.rigs import Bench

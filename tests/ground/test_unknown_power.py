@@ -4,7 +4,7 @@ import numpy as np
 from mcap.reader import make_reader
 
 from benthic_ground.rail.report.health import plot_battery
-from benthic_sim.faults import Fault
+from benthic_sim.rail.faults import Fault
 from tests.support.commands import benthic
 from tests.support.rigs import Bench
 

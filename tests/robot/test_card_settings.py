@@ -7,7 +7,7 @@ from importlib.resources import files
 import pytest
 
 from benthic_robot.card.apply import apply_settings, report
-from benthic_shared.wiring import load_wiring
+from benthic_shared.settings.wiring import load_wiring
 
 WIRING = (files("benthic_robot") / "examples" / "robot.yaml").read_text()
 KEYS, SUPPLICANT = "etc/ssh/authorized_keys/field", "etc/wpa_supplicant/wpa_supplicant-wlan0.conf"

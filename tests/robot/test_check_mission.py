@@ -9,12 +9,12 @@ import yaml
 
 from benthic_ground.rail.plan.command import plan_mission
 from benthic_robot.operator.check import run_checks
-from benthic_shared.mission import Mission
-from benthic_shared.settings import parse_settings
-from benthic_shared.soundness import doomed
-from benthic_sim.faults import Fault
+from benthic_shared.forecast.soundness import doomed
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.schema import parse_settings
 from benthic_sim.physics.sites import SITES
-from benthic_sim.rig import mission_text, wiring_text
+from benthic_sim.rail.faults import Fault
+from benthic_sim.rail.rig import mission_text, wiring_text
 from tests.support.rigs import Bench
 
 

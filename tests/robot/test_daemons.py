@@ -7,7 +7,7 @@ import pytest
 
 from benthic_ground.rail.read.logs import find_segments, read_logs
 from benthic_robot.daemons import logger
-from benthic_shared.records import Level
+from benthic_shared.log.records import Level
 from tests.support.rigs import Bench, texts
 
 

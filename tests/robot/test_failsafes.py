@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from benthic_shared.errors import InputError
-from benthic_shared.mission import Mission, Rule
-from benthic_shared.records import Level, Place
-from benthic_shared.settings import parse_settings
-from benthic_sim.faults import Fault
+from benthic_shared.log.records import Level, Place
+from benthic_shared.settings.mission import Mission, Rule
+from benthic_shared.settings.schema import parse_settings
+from benthic_sim.rail.faults import Fault
 from tests.support.rigs import Bench, texts
 
 

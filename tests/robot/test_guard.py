@@ -10,10 +10,10 @@ from benthic_robot.safety import guard
 from benthic_robot.safety.guard import Guard, Limits, Report, Trouble
 from benthic_robot.safety.senses import Drive, Senses
 from benthic_shared.errors import BenthicError
-from benthic_shared.mission import Hop, Rule
-from benthic_shared.records import Phase, Place
-from benthic_shared.sampling import Schedule
-from benthic_sim.faults import Fault
+from benthic_shared.log.records import Phase, Place
+from benthic_shared.settings.mission import Hop, Rule
+from benthic_shared.settings.sampling import Schedule
+from benthic_sim.rail.faults import Fault
 from tests.support.referee import Referee
 from tests.support.rigs import Bench, texts
 

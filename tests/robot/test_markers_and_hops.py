@@ -1,8 +1,8 @@
 import pytest
 
 from benthic_robot.mission.markers import MarkerDetector
-from benthic_shared.mission import Hop
-from benthic_shared.pulse import pulse_command
+from benthic_shared.forecast.pulse import pulse_command
+from benthic_shared.settings.mission import Hop
 
 
 def count_markers(fields):

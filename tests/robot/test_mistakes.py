@@ -2,7 +2,7 @@
 
 import pytest
 
-from benthic_shared.records import Place
+from benthic_shared.log.records import Place
 from tests.support.mistakes import MISTAKES, first_alarms, set_up, try_out
 from tests.support.referee import Referee
 from tests.support.rigs import Bench, texts

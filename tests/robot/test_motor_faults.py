@@ -7,8 +7,8 @@ import pytest
 
 from benthic_robot.board.interface import run_task
 from benthic_robot.drivers.models import open_motor
-from benthic_shared.records import POWER
-from benthic_sim.faults import Fault
+from benthic_shared.log.records import POWER
+from benthic_sim.rail.faults import Fault
 from tests.support.rigs import Bench
 
 both_models = pytest.mark.parametrize("modern", [False, True])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benthic_shared.records import Phase, Place
+from benthic_shared.log.records import Phase, Place
 from tests.support.rigs import Bench, texts
 
 

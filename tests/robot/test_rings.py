@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benthic_robot.runtime.rings import Ring, RingReader, RingWriter
-from benthic_shared.records import MAGNETOMETER
+from benthic_shared.log.records import MAGNETOMETER
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import pytest
 from benthic_ground.rail.report.health import decision_rows
 from benthic_robot.mission.rules import Rules
 from benthic_shared.errors import InputError
-from benthic_shared.mission import Mission
-from benthic_shared.records import Place
-from benthic_shared.settings import parse_settings
-from benthic_sim.faults import Fault
+from benthic_shared.log.records import Place
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.schema import parse_settings
+from benthic_sim.rail.faults import Fault
 from tests.support.rigs import texts
 from tests.support.scoring import scored
 from tests.support.steering import bench_for

@@ -6,8 +6,8 @@ import pytest
 
 from benthic_robot.operator.check import run_checks
 from benthic_robot.runtime.bus import Condition
-from benthic_shared.records import MAGNETOMETER
-from benthic_sim.faults import Fault
+from benthic_shared.log.records import MAGNETOMETER
+from benthic_sim.rail.faults import Fault
 from tests.support.rigs import Bench
 
 pinned = pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 
 from benthic_ground.rail.read.deployment import read_recording
 from benthic_sim.physics.sites import SITES
-from benthic_sim.rig import mission_text
+from benthic_sim.rail.rig import mission_text
 from tests.support.commands import benthic, benthic_sim
 
 SCHEDULE = "schedule: {start_delay_s: 1800, interval_s: 3600, duration_h: 4}\n"

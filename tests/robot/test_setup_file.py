@@ -7,8 +7,8 @@ import pytest
 from benthic_robot.operator.setup.draft import read_draft
 from benthic_robot.operator.setup.edit import edited
 from benthic_shared.errors import InputError
-from benthic_shared.settings import parse_settings
-from benthic_shared.wiring import Wiring
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import Wiring
 from tests.support.rigs import Bench
 from tests.support.setup import Watcher, run_setup
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from benthic_robot.operator.setup.draft import Partial
-from benthic_sim.faults import Fault
 from benthic_sim.physics.build import Build
+from benthic_sim.rail.faults import Fault
 from tests.support.rigs import Bench
 from tests.support.setup import Watcher, as_built, as_found, mission_faults, run_setup
 

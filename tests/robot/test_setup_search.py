@@ -12,8 +12,8 @@ from benthic_robot.operator.setup.ports import list_ports, stable_name
 from benthic_robot.operator.setup.search import find_devices
 from benthic_shared.errors import BenthicError
 from benthic_sim.devices.imu import FakeImu
-from benthic_sim.faults import Fault
 from benthic_sim.physics.build import ADCP_BAUDS, IMU_BAUDS, Build
+from benthic_sim.rail.faults import Fault
 from tests.support.rigs import Bench
 from tests.support.setup import Watcher, rig_ports, run_setup
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from benthic_robot.protocols import argonaut, cmps03, v4l2
 from benthic_robot.protocols.lines import LineSplitter
-from benthic_shared.argonaut import Cell, Sample, parse_line
-from benthic_shared.mission import Profile
+from benthic_shared.log.argonaut import Cell, Sample, parse_line
+from benthic_shared.settings.mission import Profile
 from tests.support.chunks import cut_points, feed_in_pieces
 from tests.support.outside import tool
 

@@ -10,10 +10,10 @@ import pytest
 from benthic_robot.steering.gains import FILE_NAME
 from benthic_robot.steering.kalman import Belief
 from benthic_shared.errors import BenthicError, InputError
-from benthic_shared.mission import Profile
-from benthic_shared.records import ESTIMATE, Phase, Place
-from benthic_shared.sampling import Sampling
-from benthic_sim.faults import Fault
+from benthic_shared.log.records import ESTIMATE, Phase, Place
+from benthic_shared.settings.mission import Profile
+from benthic_shared.settings.sampling import Sampling
+from benthic_sim.rail.faults import Fault
 from tests.support.commands import benthic
 from tests.support.rigs import Bench, texts
 from tests.support.steering import bench_for, fly, rms

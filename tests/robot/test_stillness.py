@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benthic_shared.records import Phase, Place
-from benthic_sim.faults import Fault
+from benthic_shared.log.records import Phase, Place
+from benthic_sim.rail.faults import Fault
 from tests.support.rigs import Bench, texts
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from benthic_robot.safety.hazards import HAZARDS
-from benthic_shared.mission import Failsafes, Mission
-from benthic_shared.wiring import Wiring
+from benthic_shared.settings.mission import Failsafes, Mission
+from benthic_shared.settings.wiring import Wiring
 from tests.support.outside import ROOT
 
 

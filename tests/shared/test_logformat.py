@@ -3,7 +3,7 @@ from itertools import accumulate
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benthic_shared.logformat import decode_blocks, encode_block
+from benthic_shared.log.blocks import decode_blocks, encode_block
 
 blocks = st.lists(st.tuples(st.integers(0, 255), st.binary(max_size=60)), min_size=1, max_size=12)
 

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benthic_shared.errors import InputError
-from benthic_shared.mission import Mission, load_mission
-from benthic_shared.pulse import load_patrol_mission
-from benthic_shared.settings import parse_settings
-from benthic_shared.wiring import Wiring, load_wiring
+from benthic_shared.forecast.pulse import load_patrol_mission
+from benthic_shared.settings.mission import Mission, load_mission
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import Wiring, load_wiring
 
 EXAMPLES = files("benthic_robot") / "examples"
 WIRING = "imu: {device: a}\nmagnetometer: {device: b}\nmotor: {device: c}\n"

@@ -10,11 +10,11 @@ from benthic_robot.card import forms
 from benthic_robot.runtime import saved
 from benthic_robot.steering import gains
 from benthic_shared.auv.vehicle import Vehicle
-from benthic_shared.mission import load_mission
-from benthic_shared.settings import load_settings
-from benthic_shared.wiring import load_wiring
+from benthic_shared.settings.mission import load_mission
+from benthic_shared.settings.schema import load_settings
+from benthic_shared.settings.wiring import load_wiring
 from benthic_sim.auv import faults as auv_faults
-from benthic_sim.faults import Fault, load_faults
+from benthic_sim.rail.faults import Fault, load_faults
 from tests.support.outside import STORED
 
 

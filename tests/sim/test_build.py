@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from benthic_shared.wiring import ImuWiring, body_axes
+from benthic_shared.settings.wiring import ImuWiring, body_axes
 from benthic_sim.physics.build import MOUNTINGS, Build
-from benthic_sim.uart import Framing, overhear
+from benthic_sim.rail.uart import Framing, overhear
 from tests.support.rigs import Bench
 
 

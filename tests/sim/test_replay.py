@@ -2,10 +2,10 @@ import shutil
 
 import pytest
 
-from benthic_shared import logformat
-from benthic_shared.records import THRUSTER
+from benthic_shared.log import blocks
+from benthic_shared.log.records import THRUSTER
 from benthic_sim.physics.sites import SITES
-from benthic_sim.rig import mission_text
+from benthic_sim.rail.rig import mission_text
 from tests.support.commands import benthic_sim
 from tests.support.outside import STORED
 
@@ -35,9 +35,9 @@ def test_a_run_through_faults_replays_the_same(logs):
 
 def test_a_planted_difference_is_found(logs, tmp_path):
     shutil.copytree(logs, tmp_path / "logs")
-    path = min((tmp_path / "logs").rglob(logformat.SEGMENT_GLOB))
+    path = min((tmp_path / "logs").rglob(blocks.SEGMENT_GLOB))
     blocks, planted_s = [], None
-    for stream, payload in logformat.decode_blocks(path.read_bytes()):
+    for stream, payload in blocks.decode_blocks(path.read_bytes()):
         record = stream == THRUSTER.number and THRUSTER.unpack(payload[: THRUSTER.layout.size])
         if record and record.time_s > 30 and planted_s is None:
             planted_s, changed = record.time_s, record._replace(command=record.command + 1)
@@ -46,7 +46,7 @@ def test_a_planted_difference_is_found(logs, tmp_path):
             )
         else:
             blocks.append((stream, payload))
-    path.write_bytes(b"".join(logformat.encode_block(*block) for block in blocks))
+    path.write_bytes(b"".join(blocks.encode_block(*block) for block in blocks))
     done = benthic_sim("replay", tmp_path / "logs")
     assert (done.status, f"at {planted_s:.2f} s" in done.out) == (1, True)
 

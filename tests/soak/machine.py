@@ -19,10 +19,10 @@ from hypothesis.stateful import (
 
 from benthic_robot.runtime.saved import Goto
 from benthic_shared.errors import BenthicError
-from benthic_shared.mission import Hop, Rule
-from benthic_shared.sampling import Schedule
-from benthic_sim.faults import Fault
-from benthic_sim.replay import replay
+from benthic_shared.settings.mission import Hop, Rule
+from benthic_shared.settings.sampling import Schedule
+from benthic_sim.rail.faults import Fault
+from benthic_sim.rail.replay import replay
 from tests.support.mistakes import UNDER_WAY, set_up
 from tests.support.referee import Referee
 

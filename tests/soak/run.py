@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from random import Random
 
-from benthic_shared.mission import Rule
-from benthic_shared.records import field_text
-from benthic_shared.sampling import Schedule
-from benthic_sim.faults import Fault, draw_fault
+from benthic_shared.log.records import field_text
+from benthic_shared.settings.mission import Rule
+from benthic_shared.settings.sampling import Schedule
+from benthic_sim.rail.faults import Fault, draw_fault
 from tests.support.mistakes import UNDER_WAY
 from tests.support.referee import Referee
 from tests.support.rigs import Bench

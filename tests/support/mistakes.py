@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from benthic_robot.operator.check import run_checks
 from benthic_robot.runtime.rings import RingReader
-from benthic_shared.mission import Rule
-from benthic_shared.records import Level, field_text
+from benthic_shared.log.records import Level, field_text
+from benthic_shared.settings.mission import Rule
 from tests.support.referee import Referee
 from tests.support.rigs import Bench
 

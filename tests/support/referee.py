@@ -1,7 +1,7 @@
 """Judges a lock-step run by the simulator's truth, a hundred times a simulated second."""
 
 from benthic_robot.runtime.rings import RingReader
-from benthic_shared.records import STANDING
+from benthic_shared.log.records import STANDING
 
 UNBROKEN_S = 7.0
 IN_ALL_S = 20.0

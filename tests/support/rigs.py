@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from benthic_ground.rail.read.deployment import read_recording
-from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL, STANDING
-from benthic_shared.settings import parse_settings
-from benthic_shared.wiring import Wiring
-from benthic_sim.lockstep import LockStep
+from benthic_shared.log.records import PATROL, STANDING
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import Wiring
 from benthic_sim.physics.build import AS_DRAWN
 from benthic_sim.physics.sites import SITES
 from benthic_sim.physics.world import World
-from benthic_sim.rig import Rig, mission_text, wiring_text
-from benthic_sim.rig_board import RigBoard
+from benthic_sim.rail.lockstep import LockStep
+from benthic_sim.rail.rig import Rig, mission_text, wiring_text
+from benthic_sim.rail.rig_board import RigBoard
 
 
 class Bench:

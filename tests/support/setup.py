@@ -6,9 +6,9 @@ from benthic_robot.board.interface import run_task
 from benthic_robot.operator.setup.draft import Draft, Partial
 from benthic_robot.operator.setup.ports import Ports
 from benthic_robot.operator.setup.procedure import Folders, find_out
-from benthic_shared.records import Level, Place
-from benthic_shared.settings import parse_settings
-from benthic_shared.wiring import Wiring
+from benthic_shared.log.records import Level, Place
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import Wiring
 
 EMPTY = Draft("", Partial())
 # Nothing is there: a lock-step board goes by a port's name alone.

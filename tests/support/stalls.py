@@ -4,7 +4,7 @@ from benthic_robot.daemons.controller import THRUST_SILENCE_S
 from benthic_robot.drivers.models import stop_bytes
 from benthic_robot.runtime.bus import CUT
 from benthic_robot.runtime.rings import RingWriter
-from benthic_shared.records import THRUSTER
+from benthic_shared.log.records import THRUSTER
 
 
 def stall_computer(bench, duration_s):

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benthic_shared.mission import Mission
-from benthic_shared.records import ESTIMATE, Phase, Place
-from benthic_shared.settings import parse_settings
+from benthic_shared.log.records import ESTIMATE, Phase, Place
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.schema import parse_settings
 from benthic_sim.physics.world import STEP_S
 from tests.support.rigs import Bench
 

@@ -4,7 +4,7 @@ import pytest
 
 from benthic_ground.rail.read.deployment import read_recording
 from benthic_robot.board.linux import BootClock
-from benthic_sim.rig_board import RigClock
+from benthic_sim.rail.rig_board import RigClock
 from tests.support.commands import program
 from tests.support.rigs import Bench
 from tests.support.sshd import ssh_server

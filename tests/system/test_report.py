@@ -12,7 +12,7 @@ from benthic_ground.rail.recording import Event
 from benthic_ground.rail.report.page import render_report
 from benthic_ground.rail.results import analyse_recording
 from benthic_ground.rail.write.summary import summarise
-from benthic_shared.records import Level
+from benthic_shared.log.records import Level
 from tests.support.outside import tool
 
 MARKUP = "</script><img src=x onerror=alert(1)>"

@@ -4,8 +4,8 @@ import os
 import subprocess
 import sys
 
-from benthic_shared.lockfile import try_lock
-from benthic_shared.wiring import load_wiring
+from benthic_shared.host.lockfile import try_lock
+from benthic_shared.settings.wiring import load_wiring
 from benthic_sim.physics.build import draw_build
 from benthic_sim.physics.sites import SITES
 from benthic_sim.physics.world import World

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from benthic_ground.rail.read.deployment import read_recording
-from benthic_shared import link
-from benthic_shared.lockfile import try_lock
+from benthic_shared.host import link
+from benthic_shared.host.lockfile import try_lock
 from tests.support.commands import eventually
 from tests.support.rigs import texts
 from tests.support.served import LONG_HOPS, is_alive, served_robot, service

@@ -19,7 +19,7 @@ from benthic_ground.files.writers import iso_times, write_csv
 from benthic_ground.rail.recording import Profiles
 from benthic_shared import __version__
 from benthic_shared.errors import InputError
-from benthic_shared.files import make_folder
+from benthic_shared.host.files import make_folder
 
 
 def flag_export(profiles: Profiles) -> Integers:

@@ -24,7 +24,7 @@ from benthic_ground.report.verdict import (
     span_summary,
 )
 from benthic_shared.errors import InputError
-from benthic_shared.files import make_folder, write_atomically
+from benthic_shared.host.files import make_folder, write_atomically
 
 _AXES = ("north", "east", "depth")
 

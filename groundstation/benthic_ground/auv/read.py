@@ -11,7 +11,7 @@ from benthic_ground.rail.read.csv_folder import find_file
 from benthic_shared.auv.state import GRAVITY_M_S2
 from benthic_shared.auv.vehicle import Vehicle
 from benthic_shared.errors import InputError
-from benthic_shared.settings import load_settings
+from benthic_shared.settings.schema import load_settings
 
 _COLUMNS = {
     "imu": [

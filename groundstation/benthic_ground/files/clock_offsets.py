@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from benthic_shared.errors import InputError
-from benthic_shared.files import write_atomically
+from benthic_shared.host.files import write_atomically
 
 _NAME = ".clock.json"
 FORMAT_VERSION = 1

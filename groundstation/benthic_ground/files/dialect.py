@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benthic_shared.errors import InputError
-from benthic_shared.files import guess_encoding, read_start
+from benthic_shared.host.files import guess_encoding, read_start
 
 _LIMIT_BYTES = 2**34
 _SNIFF_BYTES = 2**18

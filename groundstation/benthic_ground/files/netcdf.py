@@ -9,7 +9,7 @@ import xarray as xr
 
 from benthic_ground.adcp.quality import Flag
 from benthic_ground.common.arrays import Floats, Integers
-from benthic_shared.files import replacing
+from benthic_shared.host.files import replacing
 
 Dimensions = str | Sequence[str]
 

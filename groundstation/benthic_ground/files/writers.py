@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from benthic_ground.common.arrays import Floats
-from benthic_shared.files import replacing, write_atomically
+from benthic_shared.host.files import replacing, write_atomically
 
 _CHUNK_ROWS = 100_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

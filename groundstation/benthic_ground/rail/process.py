@@ -16,7 +16,7 @@ from benthic_ground.rail.results import Truth, analyse_recording
 from benthic_ground.rail.write import output_columns
 from benthic_ground.rail.write.summary import summarise, verdict
 from benthic_ground.report.verdict import closing_lines
-from benthic_shared.files import make_folder, write_atomically
+from benthic_shared.host.files import make_folder, write_atomically
 
 _MOST_TRUTH_ROWS = 1_000_000
 

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats, Series
-from benthic_shared.mission import Mission
-from benthic_shared.records import Level
-from benthic_shared.wiring import CameraWiring
+from benthic_shared.log.records import Level
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import CameraWiring
 
 
 @dataclass(frozen=True)

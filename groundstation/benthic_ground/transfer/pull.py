@@ -22,10 +22,10 @@ from benthic_ground.transfer.source import (
 )
 from benthic_ground.transfer.ssh import SshSource
 from benthic_shared.errors import InputError
-from benthic_shared.files import make_folder, sync_path
-from benthic_shared.logformat import RUN_PATTERN, SEGMENT_PATTERN
+from benthic_shared.host.files import make_folder, sync_path
+from benthic_shared.log.blocks import RUN_PATTERN, SEGMENT_PATTERN
 from benthic_shared.progress import Advance, progress_bar
-from benthic_shared.wiring import DEFAULT_LOG_DIR
+from benthic_shared.settings.wiring import DEFAULT_LOG_DIR
 
 _LOG = re.compile(rf"{RUN_PATTERN}/({SEGMENT_PATTERN}|images/\d+\.jpg)")
 _REMOTE = re.compile(r"(?P<user>\w[^/:@\s]*@)?(?P<host>\w[\w.-]*|\[[\w:.%]+\])(?::(?P<path>.*))?")

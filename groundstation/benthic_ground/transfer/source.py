@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Protocol
 
 from benthic_shared.errors import BenthicError
-from benthic_shared.wiring import DEFAULT_LOG_DIR
+from benthic_shared.settings.wiring import DEFAULT_LOG_DIR
 
 CHUNK_BYTES = 2**16
 

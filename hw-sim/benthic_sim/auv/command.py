@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from benthic_shared.files import write_atomically
+from benthic_shared.host.files import write_atomically
 from benthic_sim.auv.faults import Fault
 from benthic_sim.auv.flight import Flight, Plan, fly
 from benthic_sim.tables import claim_folder, write_table

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from benthic_shared.settings import ConflictError, bounded, load_settings
+from benthic_shared.settings.schema import ConflictError, bounded, load_settings
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ import smbus2
 from benthic_robot.board.interface import Clock, I2cBus, SerialLine, SerialPort, VideoDevice
 from benthic_robot.board.kernel import clock_is_synchronised
 from benthic_robot.board.sockets import SocketClock, SocketI2c, SocketVideo
-from benthic_shared.wiring import Wiring
+from benthic_shared.settings.wiring import Wiring
 
 _REMEDIES = {
     errno.ENOENT: "not found; check the cable and robot.yaml",

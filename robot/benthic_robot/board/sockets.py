@@ -7,8 +7,8 @@ import os
 import struct
 from pathlib import Path
 
-from benthic_shared import link
 from benthic_shared.errors import BenthicError
+from benthic_shared.host import link
 
 
 class _SocketDevice:

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from benthic_robot.card import forms
 from benthic_shared.errors import InputError
-from benthic_shared.files import read_text, replacing, sync_path, write_atomically
-from benthic_shared.settings import LIMIT_BYTES
-from benthic_shared.wiring import load_wiring
+from benthic_shared.host.files import read_text, replacing, sync_path, write_atomically
+from benthic_shared.settings.schema import LIMIT_BYTES
+from benthic_shared.settings.wiring import load_wiring
 
 KEYS_NAME = "ssh-keys.txt"
 WIFI_NAME = "wifi.txt"

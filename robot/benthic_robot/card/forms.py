@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benthic_shared.errors import InputError
-from benthic_shared.files import guess_encoding, read_start, read_text
+from benthic_shared.host.files import guess_encoding, read_start, read_text
 
 _LIMIT_BYTES = 2**16
 _KEY_KIND = r"(?:ssh-|ecdsa-|sk-)[\w@.-]+"

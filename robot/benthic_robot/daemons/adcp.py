@@ -6,8 +6,8 @@ from benthic_robot.board.interface import DeviceError, Task
 from benthic_robot.daemons.base import HEARTBEAT_S, Daemon
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.runtime.rings import RingWriter
-from benthic_shared.argonaut import Sample, parse_line
-from benthic_shared.records import ADCP
+from benthic_shared.log.argonaut import Sample, parse_line
+from benthic_shared.log.records import ADCP
 
 _PERIOD_S = 0.25
 _SENDING_S = 0.6  # the cells follow their sample

@@ -10,9 +10,9 @@ from benthic_robot.board.interface import Board, DeviceError, Task, describe
 from benthic_robot.daemons.stillness import Stillness
 from benthic_robot.runtime.bus import Bus, Condition
 from benthic_robot.runtime.rings import RingReader, RingWriter
-from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL, Level
-from benthic_shared.wiring import Wiring
+from benthic_shared.log.records import PATROL, Level
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
 
 HEARTBEAT_S = 1.0
 _FIRST_RETRY_S = 0.5

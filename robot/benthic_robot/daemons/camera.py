@@ -5,9 +5,9 @@ from benthic_robot.daemons.base import HEARTBEAT_S, Daemon
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.runtime.rings import RingReader, RingWriter
 from benthic_robot.runtime.storage import next_number
-from benthic_shared.files import write_atomically
-from benthic_shared.logformat import image_name
-from benthic_shared.records import IMAGE, PATROL, Phase
+from benthic_shared.host.files import write_atomically
+from benthic_shared.log.blocks import image_name
+from benthic_shared.log.records import IMAGE, PATROL, Phase
 
 _PERIOD_S = 0.25
 

@@ -13,8 +13,8 @@ from benthic_robot.mission.decider import Decider, Progress
 from benthic_robot.runtime.bus import STILL
 from benthic_robot.runtime.rings import RingWriter
 from benthic_robot.steering.gains import GAINS, Gains
-from benthic_shared.pulse import MOVING_PERIOD_S, STILL_PERIOD_S
-from benthic_shared.records import ESTIMATE, PATROL, POWER, STANDING, THRUSTER, Cue, Phase
+from benthic_shared.forecast.pulse import MOVING_PERIOD_S, STILL_PERIOD_S
+from benthic_shared.log.records import ESTIMATE, PATROL, POWER, STANDING, THRUSTER, Cue, Phase
 
 _RESTING_PERIOD_S = 0.25
 _POWER_PERIOD_S = 2.0

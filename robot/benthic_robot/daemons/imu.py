@@ -7,8 +7,8 @@ from benthic_robot.daemons.base import Daemon
 from benthic_robot.drivers.imu import Imu
 from benthic_robot.protocols.pacing import Pacer
 from benthic_robot.runtime.rings import RingWriter
-from benthic_shared.pulse import MOVING_PERIOD_S, STILL_PERIOD_S
-from benthic_shared.records import IMU, IMU_SCALE, Level
+from benthic_shared.forecast.pulse import MOVING_PERIOD_S, STILL_PERIOD_S
+from benthic_shared.log.records import IMU, IMU_SCALE, Level
 
 _LEAD_S = 0.01  # ahead of the controller's tick, so that it finds these samples
 _SILENCE_S = 1.0

@@ -10,9 +10,9 @@ from benthic_robot.runtime.bus import CUT, ORDER, SPACE, STILL, Condition
 from benthic_robot.runtime.orders import swapped_mission
 from benthic_robot.runtime.rings import RingReader, RingWriter
 from benthic_robot.runtime.saved import maybe_published_gains
-from benthic_shared import records
-from benthic_shared.argonaut import Sample, parse_line
-from benthic_shared.records import MACHINE, MOTOR_FAULT, ORIGIN, Card, Cue
+from benthic_shared.log import records
+from benthic_shared.log.argonaut import Sample, parse_line
+from benthic_shared.log.records import MACHINE, MOTOR_FAULT, ORIGIN, Card, Cue
 
 # The logger speaks each second, once what it has written is on the card.
 _LOGGER_SILENCE_S = 6.0

@@ -9,8 +9,8 @@ from benthic_robot.runtime.bus import CURSORS, SPACE
 from benthic_robot.runtime.orders import Swaps
 from benthic_robot.runtime.rings import RingReader, RingWriter
 from benthic_robot.runtime.storage import Segment, segment_header
-from benthic_shared.logformat import END_STREAM, encode_block
-from benthic_shared.records import CLOCK, HELD_STREAMS, Level
+from benthic_shared.log.blocks import END_STREAM, encode_block
+from benthic_shared.log.records import CLOCK, HELD_STREAMS, Level
 
 SEGMENT_BYTES = 4 * 2**20
 _PERIOD_S = 1.0

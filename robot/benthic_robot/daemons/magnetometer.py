@@ -7,8 +7,8 @@ from benthic_robot.daemons.base import Daemon
 from benthic_robot.drivers.models import open_magnetometer
 from benthic_robot.protocols.field import is_saturated
 from benthic_robot.runtime.rings import RingWriter
-from benthic_shared.pulse import STILL_PERIOD_S
-from benthic_shared.records import MAGNETOMETER, Level
+from benthic_shared.forecast.pulse import STILL_PERIOD_S
+from benthic_shared.log.records import MAGNETOMETER, Level
 
 # A transfer fails now and then on a long I2C cable; only a run of failures is a fault.
 _FAILURES_IN_A_ROW = 5

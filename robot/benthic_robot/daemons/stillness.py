@@ -3,7 +3,7 @@
 from benthic_robot.mission.promise import NOTICE_S
 from benthic_robot.runtime.bus import STILL, Bus
 from benthic_robot.runtime.rings import RingReader
-from benthic_shared.pulse import STILL_PERIOD_S
+from benthic_shared.forecast.pulse import STILL_PERIOD_S
 
 
 class Stillness:

@@ -10,7 +10,7 @@ from benthic_robot.daemons.controller import ControllerDaemon
 from benthic_robot.daemons.imu import ImuDaemon
 from benthic_robot.daemons.logger import LoggerDaemon
 from benthic_robot.daemons.magnetometer import MagnetometerDaemon
-from benthic_shared.wiring import Wiring
+from benthic_shared.settings.wiring import Wiring
 
 
 @dataclass(frozen=True)

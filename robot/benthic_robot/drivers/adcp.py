@@ -4,9 +4,9 @@ from benthic_robot.board.interface import Board, DeviceError, SerialLine, Task
 from benthic_robot.drivers.serial_device import SerialDevice
 from benthic_robot.protocols import argonaut
 from benthic_robot.protocols.lines import LineSplitter
-from benthic_shared.mission import Profile
-from benthic_shared.records import ADCP_LINE_BYTES
-from benthic_shared.wiring import AdcpWiring
+from benthic_shared.log.records import ADCP_LINE_BYTES
+from benthic_shared.settings.mission import Profile
+from benthic_shared.settings.wiring import AdcpWiring
 
 _BREAK_S = 0.6
 _WAKE_TIMEOUT_S = 3.0

@@ -5,8 +5,8 @@ from benthic_robot.drivers.motor import Motor
 from benthic_robot.drivers.readings import IDLE_COMMAND
 from benthic_robot.protocols import ax500
 from benthic_robot.protocols.replies import Decoder
-from benthic_shared.mission import FULL_COMMAND
-from benthic_shared.wiring import MotorWiring
+from benthic_shared.settings.mission import FULL_COMMAND
+from benthic_shared.settings.wiring import MotorWiring
 
 
 class Ax500(Motor):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from benthic_robot.board.interface import Board, Clock, DeviceError, Task, VideoDevice, describe
 from benthic_robot.protocols import v4l2
-from benthic_shared.wiring import CameraWiring
+from benthic_shared.settings.wiring import CameraWiring
 
 _POLL_S = 0.05
 _FRAME_TIMEOUT_S = 5.0

@@ -5,7 +5,7 @@ from contextlib import suppress
 from benthic_robot.board.interface import Board, DeviceError, SerialLine, Task
 from benthic_robot.drivers.serial_device import SerialDevice
 from benthic_robot.protocols import microstrain
-from benthic_shared.wiring import ImuWiring
+from benthic_shared.settings.wiring import ImuWiring
 
 _TIMEOUT_S = 0.5
 _ATTEMPTS = 3

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from benthic_robot.board.interface import Board, DeviceError, describe
 from benthic_robot.protocols import cmps03, lis3mdl
-from benthic_shared.wiring import MagnetometerWiring
+from benthic_shared.settings.wiring import MagnetometerWiring
 
 
 class Magnetometer(ABC):

@@ -8,7 +8,7 @@ from benthic_robot.drivers.magnetometer import Cmps03, Lis3mdl, Magnetometer
 from benthic_robot.drivers.motor import Motor
 from benthic_robot.drivers.roboteq import Roboteq
 from benthic_robot.protocols.replies import encode
-from benthic_shared.wiring import MagnetometerWiring, MotorWiring
+from benthic_shared.settings.wiring import MagnetometerWiring, MotorWiring
 
 _MOTORS: dict[str, type[Ax500 | Roboteq]] = {"ax500": Ax500, "roboteq": Roboteq}
 _MAGNETOMETERS: dict[str, Callable[[Board, MagnetometerWiring], Magnetometer]] = {

@@ -11,8 +11,8 @@ from benthic_robot.board.interface import Board, DeviceError, SerialLine, Task
 from benthic_robot.drivers.readings import IDLE_COMMAND, Latch, Readings, Telemetry
 from benthic_robot.drivers.serial_device import SerialDevice
 from benthic_robot.protocols.replies import Decoder, FaultBits, Queries, Reply, encode
-from benthic_shared.mission import FULL_COMMAND
-from benthic_shared.wiring import MotorWiring
+from benthic_shared.settings.mission import FULL_COMMAND
+from benthic_shared.settings.wiring import MotorWiring
 
 __all__ = ["Latch", "Motor", "Telemetry"]
 

@@ -4,7 +4,7 @@ from benthic_robot.board.interface import Board, SerialLine, Task
 from benthic_robot.drivers.motor import Motor
 from benthic_robot.protocols import roboteq
 from benthic_robot.protocols.replies import Decoder, encode
-from benthic_shared.wiring import MotorWiring
+from benthic_shared.settings.wiring import MotorWiring
 
 _TRIES = 3  # noise may have spoilt the read-back
 

@@ -5,7 +5,7 @@ import math
 from benthic_robot.mission.inputs import Machine
 from benthic_robot.mission.patrol import Patrol
 from benthic_robot.mission.rules import Rules
-from benthic_shared.mission import Mission
+from benthic_shared.settings.mission import Mission
 
 _PERIOD_S = 1.0
 _BATTERY_TIME_S = 30.0

@@ -10,8 +10,8 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from benthic_robot.protocols.field import is_saturated
-from benthic_shared.mission import Vehicle
-from benthic_shared.pulse import nominal_thrust_n
+from benthic_shared.forecast.pulse import nominal_thrust_n
+from benthic_shared.settings.mission import Vehicle
 
 _NOISE_SAMPLES = 12
 

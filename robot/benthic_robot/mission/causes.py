@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from benthic_robot.mission.state import RIGHT, State
 from benthic_robot.safety.guard import Trouble
-from benthic_shared.records import Place
+from benthic_shared.log.records import Place
 
 _THRESHOLD = "magnetometer.marker_threshold_counts"
 _LEAST_SD = 4.0  # of the noise, for a threshold

@@ -16,10 +16,10 @@ from benthic_robot.safety.guard import Guard, Limits, Report
 from benthic_robot.safety.pushing import IN_ALL_S, Pushing
 from benthic_robot.steering.pilot import Errand
 from benthic_robot.steering.whereabouts import Navigator
-from benthic_shared.mission import Mission
-from benthic_shared.pulse import waking_s
-from benthic_shared.records import DECISION, Cue, Level, Phase, Place, Release
-from benthic_shared.wiring import Wiring
+from benthic_shared.forecast.pulse import waking_s
+from benthic_shared.log.records import DECISION, Cue, Level, Phase, Place, Release
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
 
 # After a restart the robot may still be moving, and a crash loop must not become steady thrust.
 _RESTART_REST_S = 3.0

@@ -4,7 +4,7 @@ from benthic_robot.mission import causes
 from benthic_robot.mission.causes import Clues
 from benthic_robot.mission.state import RIGHT, Lengths, State, Struggle
 from benthic_robot.safety.guard import Trouble
-from benthic_shared.records import Level, Phase, Place
+from benthic_shared.log.records import Level, Phase, Place
 
 # Shares of the distance to the next marker, by nominal thrust. In the simulator a true one comes
 # after 0.7 to 2.5. Only an end can be put to the test, by pushing on, so it is doubted sooner.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from benthic_robot.safety.guard import Standing
 from benthic_robot.safety.senses import Drive
 from benthic_robot.steering.gains import Gains
-from benthic_shared.mission import Mission
-from benthic_shared.records import Card, Cue, field_text
+from benthic_shared.log.records import Card, Cue, field_text
+from benthic_shared.settings.mission import Mission
 
 
 class News(NamedTuple):

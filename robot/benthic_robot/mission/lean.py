@@ -2,7 +2,7 @@
 
 import math
 
-from benthic_shared.wiring import ImuWiring, body_axes
+from benthic_shared.settings.wiring import ImuWiring, body_axes
 
 _QUICK_S = 0.25
 _RESTING_S = 2.0

@@ -11,9 +11,9 @@ from collections import deque
 from typing import NamedTuple
 
 from benthic_robot.safety.guard import Trouble
-from benthic_shared.mission import Vehicle
-from benthic_shared.pulse import nominal_thrust_n
-from benthic_shared.wiring import ImuWiring, Vector, body_axes
+from benthic_shared.forecast.pulse import nominal_thrust_n
+from benthic_shared.settings.mission import Vehicle
+from benthic_shared.settings.wiring import ImuWiring, Vector, body_axes
 
 _THRUST_LAG_S = 0.25
 _SHORTEST_S, _LONGEST_S = 2.0, 10.0

@@ -11,9 +11,9 @@ from benthic_robot.safety.guard import Report
 from benthic_robot.safety.senses import Senses
 from benthic_robot.steering.pilot import WAKING_S, Pilot
 from benthic_robot.steering.whereabouts import Navigator
-from benthic_shared.mission import Mission
-from benthic_shared.pulse import nominal_thrust_n, pulse_command, waking_s
-from benthic_shared.records import Phase, Place
+from benthic_shared.forecast.pulse import nominal_thrust_n, pulse_command, waking_s
+from benthic_shared.log.records import Phase, Place
+from benthic_shared.settings.mission import Mission
 
 _HOMING_DWELL_S = 1.0
 _ROLLING_S = 1.5

@@ -10,9 +10,9 @@ from benthic_robot.mission.mounting import Mounting, Sample
 from benthic_robot.mission.patrol import Patrol
 from benthic_robot.safety.guard import Outputs
 from benthic_robot.safety.senses import Senses
-from benthic_shared.pulse import STILL_PERIOD_S
-from benthic_shared.records import Card, Phase
-from benthic_shared.wiring import Wiring, body_axes
+from benthic_shared.forecast.pulse import STILL_PERIOD_S
+from benthic_shared.log.records import Card, Phase
+from benthic_shared.settings.wiring import Wiring, body_axes
 
 # Until then, silence stops the robot but raises no alarm.
 _STARTING_S = 60.0

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from benthic_shared.pulse import STILL_PERIOD_S
+from benthic_shared.forecast.pulse import STILL_PERIOD_S
 
 # Long enough for a daemon that looks once a period to be back at its full rate.
 NOTICE_S = 2 * STILL_PERIOD_S

@@ -2,8 +2,8 @@
 
 import math
 
-from benthic_shared.mission import Mission
-from benthic_shared.sampling import Adaptation
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.sampling import Adaptation
 
 _STALE_S = 1800.0
 _QUANTITIES = {

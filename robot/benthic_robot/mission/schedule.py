@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from benthic_shared.mission import Mission
-from benthic_shared.pulse import waking_s
+from benthic_shared.forecast.pulse import waking_s
+from benthic_shared.settings.mission import Mission
 
 _SHORTEST_SLEEP_S = 30.0
 # A suspended board cannot see the battery go flat, or save how much of the mission has passed.

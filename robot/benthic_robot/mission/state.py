@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from benthic_robot.mission.schedule import Timetable, timetable
 from benthic_robot.safety.guard import Trouble
-from benthic_shared.mission import Mission
-from benthic_shared.records import Level, Phase, Place
+from benthic_shared.log.records import Level, Phase, Place
+from benthic_shared.settings.mission import Mission
 
 LEFT, RIGHT = -1, 1
 UNKNOWN_MARKER = -1

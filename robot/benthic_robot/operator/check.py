@@ -20,10 +20,10 @@ from benthic_robot.protocols.microstrain import GRAVITY_M_S2
 from benthic_robot.runtime import control
 from benthic_robot.runtime.status import utc_text
 from benthic_shared.forecast import outlook
-from benthic_shared.mission import Mission, Profile
-from benthic_shared.pulse import load_patrol_mission
-from benthic_shared.soundness import Measured, concerns
-from benthic_shared.wiring import AdcpWiring, CameraWiring, Wiring, body_axes
+from benthic_shared.forecast.pulse import load_patrol_mission
+from benthic_shared.forecast.soundness import Measured, concerns
+from benthic_shared.settings.mission import Mission, Profile
+from benthic_shared.settings.wiring import AdcpWiring, CameraWiring, Wiring, body_axes
 
 _SAMPLES = 10
 _FIELD_SAMPLES = 20

@@ -15,10 +15,10 @@ from benthic_robot.runtime.status_text import show
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import BenthicError, InputError
-from benthic_shared.mission import Mission
-from benthic_shared.pulse import dwell_warning, load_patrol_mission
-from benthic_shared.soundness import doomed
-from benthic_shared.wiring import Wiring, load_wiring
+from benthic_shared.forecast.pulse import dwell_warning, load_patrol_mission
+from benthic_shared.forecast.soundness import doomed
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring, load_wiring
 
 
 def _check(wiring: Wiring, arguments: argparse.Namespace) -> int:

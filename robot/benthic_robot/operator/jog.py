@@ -10,9 +10,9 @@ from benthic_robot.drivers.motor import Motor
 from benthic_robot.safety import guard
 from benthic_robot.safety.guard import Guard, Limits, Report, Standing
 from benthic_robot.safety.senses import Drive, Senses
-from benthic_shared.mission import Failsafes, Rule
-from benthic_shared.records import Release
-from benthic_shared.wiring import MotorWiring
+from benthic_shared.log.records import Release
+from benthic_shared.settings.mission import Failsafes, Rule
+from benthic_shared.settings.wiring import MotorWiring
 
 _PERIOD_S = 0.05
 _RELEASE_PATIENCE_S = 10.0

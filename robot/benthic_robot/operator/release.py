@@ -11,7 +11,7 @@ from benthic_robot.runtime import client, control, saved
 from benthic_robot.runtime.orders import check_release
 from benthic_robot.runtime.status_text import problems
 from benthic_shared.errors import BenthicError, InputError
-from benthic_shared.wiring import Wiring
+from benthic_shared.settings.wiring import Wiring
 
 _PATIENCE_S = 30.0
 _POLL_S = 0.5

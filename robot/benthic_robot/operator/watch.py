@@ -13,7 +13,7 @@ from benthic_robot.drivers.imu import Imu
 from benthic_robot.drivers.models import open_magnetometer, open_motor
 from benthic_robot.operator.jog import guarded
 from benthic_robot.runtime import control, status_text
-from benthic_shared.wiring import Wiring, body_axes
+from benthic_shared.settings.wiring import Wiring, body_axes
 
 _HEADING = " field  lean  tilt  volts  amps  C thrust  place"
 _HEADING_EVERY = 20

@@ -1,8 +1,8 @@
-"""SonTek Argonaut-XR commands. Its sample lines are parsed in `benthic_shared.argonaut`."""
+"""SonTek Argonaut-XR commands. Its sample lines are parsed in `benthic_shared.log.argonaut`."""
 
 import time
 
-from benthic_shared.mission import Profile
+from benthic_shared.settings.mission import Profile
 
 ESCAPE = b"+++"
 START = "Start"

@@ -5,9 +5,9 @@ from enum import IntEnum
 
 from benthic_robot.runtime.rings import Ring
 from benthic_robot.steering.gains import GAINS
-from benthic_shared import records
-from benthic_shared.records import Stream
-from benthic_shared.settings import LIMIT_BYTES
+from benthic_shared.log import records
+from benthic_shared.log.records import Stream
+from benthic_shared.settings.schema import LIMIT_BYTES
 
 SOURCES = ("supervisor", "imu", "magnetometer", "controller", "adcp", "camera", "logger")
 

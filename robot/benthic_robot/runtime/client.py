@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from benthic_shared import link
 from benthic_shared.errors import BenthicError, InputError
+from benthic_shared.host import link
 
 SUPERVISOR_SOCKET_NAME = "control.sock"
 SERVICE_SOCKET_NAME = "service.sock"

@@ -19,9 +19,9 @@ from benthic_robot.runtime import client, saved, status_text, supervisor
 from benthic_robot.runtime.processes import run_and_exit
 from benthic_robot.runtime.storage import create_run
 from benthic_shared.errors import BenthicError
-from benthic_shared.lockfile import try_lock
-from benthic_shared.mission import Mission
-from benthic_shared.wiring import Wiring
+from benthic_shared.host.lockfile import try_lock
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
 
 _ERROR_LOG_NAME = "errors.txt"
 _START_TIMEOUT_S = 60.0

@@ -12,9 +12,9 @@ from benthic_robot.runtime.rings import RingReader, RingWriter
 from benthic_robot.runtime.saved import Goto, Saved, save_gains
 from benthic_robot.safety.guard import RELEASE_CAUSE
 from benthic_shared.errors import BenthicError, InputError
-from benthic_shared.mission import Mission
-from benthic_shared.records import ESTIMATE, STANDING, Cue, Release
-from benthic_shared.wiring import Wiring
+from benthic_shared.log.records import ESTIMATE, STANDING, Cue, Release
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
 
 # A power cut takes back no more of the mission's time than this.
 SAVE_PERIOD_S = 60.0

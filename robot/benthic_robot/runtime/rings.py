@@ -8,7 +8,7 @@ import struct
 import zlib
 from typing import Any
 
-from benthic_shared.records import Stream
+from benthic_shared.log.records import Stream
 
 _WORD = struct.Struct("<I")
 _SEQUENCE = struct.Struct("<Q")

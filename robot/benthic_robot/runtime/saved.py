@@ -13,11 +13,11 @@ from benthic_robot.runtime.rings import RingWriter
 from benthic_robot.safety.guard import STRANDED_S, Standing
 from benthic_robot.steering import gains
 from benthic_shared.errors import InputError
-from benthic_shared.files import sync_path, write_atomically
-from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL, STANDING, Phase, Place, Release
-from benthic_shared.settings import bounded, load_settings
-from benthic_shared.wiring import Wiring
+from benthic_shared.host.files import sync_path, write_atomically
+from benthic_shared.log.records import PATROL, STANDING, Phase, Place, Release
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.schema import bounded, load_settings
+from benthic_shared.settings.wiring import Wiring
 
 JUST_BEGUN_S = 0.5  # any time at all marks a saved mission as one to resume
 _SINCE_VERSION_2 = ("cause", "paused", "finished", "release", "goto")

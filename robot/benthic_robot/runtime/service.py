@@ -13,12 +13,12 @@ from pathlib import Path
 
 from benthic_robot.runtime import client, control, saved
 from benthic_robot.runtime.processes import Doorbell, StopSignal
-from benthic_shared import link
 from benthic_shared.errors import BenthicError
-from benthic_shared.lockfile import try_lock
-from benthic_shared.mission import Mission
-from benthic_shared.settings import parse_settings
-from benthic_shared.wiring import Wiring, load_wiring
+from benthic_shared.host import link
+from benthic_shared.host.lockfile import try_lock
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import Wiring, load_wiring
 
 _WATCH_PERIOD_S = 10.0
 _FIRST_RETRY_S = 2.0

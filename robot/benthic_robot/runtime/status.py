@@ -10,8 +10,8 @@ from benthic_robot.runtime.bus import SOURCES, Condition
 from benthic_robot.runtime.orders import are_obeyed
 from benthic_robot.runtime.processes import DaemonProcess
 from benthic_robot.runtime.rings import RingReader
-from benthic_shared import records
-from benthic_shared.records import Level, Phase, Place, Release, field_text
+from benthic_shared.log import records
+from benthic_shared.log.records import Level, Phase, Place, Release, field_text
 
 _ALARMS_SHOWN = 3
 _HEARTBEAT_STALE_S = 3.0

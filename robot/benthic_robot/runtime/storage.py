@@ -7,11 +7,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 from benthic_robot.board.interface import Board
-from benthic_shared import __version__, logformat
-from benthic_shared.files import sync_path
-from benthic_shared.mission import Mission
-from benthic_shared.records import LOGGED_STREAMS
-from benthic_shared.wiring import Wiring
+from benthic_shared import __version__
+from benthic_shared.host.files import sync_path
+from benthic_shared.log import blocks
+from benthic_shared.log.records import LOGGED_STREAMS
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
 
 
 def next_number(folder: Path, pattern: str) -> int:
@@ -26,7 +27,7 @@ def create_run(log_dir: Path, suffix: str) -> Path:
     On a card that takes no writes it is only a name, since the release must still fire.
     """
     log_dir.mkdir(parents=True, exist_ok=True)
-    run = log_dir / logformat.run_name(next_number(log_dir, logformat.RUN_PATTERN), suffix)
+    run = log_dir / blocks.run_name(next_number(log_dir, blocks.RUN_PATTERN), suffix)
     with suppress(OSError):
         _make_run(run)
     return run
@@ -42,7 +43,7 @@ def segment_header(
     run: Path, boot_id: str, wiring: Wiring, mission: Mission, start_s: float
 ) -> bytes:
     header = {
-        "format": logformat.FORMAT_VERSION,
+        "format": blocks.FORMAT_VERSION,
         "software": __version__,
         "run": run.name,
         "boot_id": boot_id,
@@ -55,7 +56,7 @@ def segment_header(
         "mission_start_s": start_s,
     }
     # Twice, because without it none of the blocks that follow can be read.
-    return 2 * logformat.encode_block(logformat.HEADER_STREAM, json.dumps(header).encode())
+    return 2 * blocks.encode_block(blocks.HEADER_STREAM, json.dumps(header).encode())
 
 
 class Segment:
@@ -64,7 +65,7 @@ class Segment:
     def __init__(self, board: Board, run: Path) -> None:
         self._board = board
         _make_run(run)
-        path = run / logformat.segment_name(next_number(run, logformat.SEGMENT_PATTERN))
+        path = run / blocks.segment_name(next_number(run, blocks.SEGMENT_PATTERN))
         self._file = path.open("xb", buffering=0)
         self.size_bytes = 0
         sync_path(run)

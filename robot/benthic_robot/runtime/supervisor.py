@@ -22,13 +22,13 @@ from benthic_robot.runtime.processes import DaemonProcess, Doorbell, StopSignal
 from benthic_robot.runtime.rings import RingWriter
 from benthic_robot.runtime.suspend import Suspender
 from benthic_robot.runtime.thrust_watch import ThrustWatch
-from benthic_shared import link
 from benthic_shared.errors import BenthicError
-from benthic_shared.files import write_atomically
-from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL, STANDING, THRUSTER, Level
-from benthic_shared.settings import parse_settings
-from benthic_shared.wiring import Wiring
+from benthic_shared.host import link
+from benthic_shared.host.files import write_atomically
+from benthic_shared.log.records import PATROL, STANDING, THRUSTER, Level
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import Wiring
 
 _TEND_PERIOD_S = 1.0
 _RESTARTING_PERIOD_S = 0.1

@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from benthic_shared.records import Phase
+from benthic_shared.log.records import Phase
 
 # Time for the sensors to be put to sleep, and for the log to be synced.
 _SETTLING_S = 10.0

@@ -7,8 +7,8 @@ from benthic_robot.drivers.models import stop_bytes
 from benthic_robot.runtime.bus import CUT
 from benthic_robot.runtime.processes import DaemonProcess
 from benthic_robot.runtime.rings import RingWriter
-from benthic_shared.pulse import STILL_PERIOD_S
-from benthic_shared.records import THRUSTER
+from benthic_shared.forecast.pulse import STILL_PERIOD_S
+from benthic_shared.log.records import THRUSTER
 
 _REPEAT_S = 0.1
 _HUNG_AFTER_CUT_S = 1.0

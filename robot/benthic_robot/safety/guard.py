@@ -11,8 +11,8 @@ from typing import NamedTuple
 from benthic_robot.safety.hazards import Watches, watch_hazards
 from benthic_robot.safety.pushing import IN_ALL_S, Pushing, count_thrust
 from benthic_robot.safety.senses import Senses
-from benthic_shared.mission import Failsafes
-from benthic_shared.records import Level, Release
+from benthic_shared.log.records import Level, Release
+from benthic_shared.settings.mission import Failsafes
 
 _FIRST_REST_S, _LONGEST_REST_S = 60.0, 7200.0
 _RESTS_FOR_A_MISTAKE = 2

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from benthic_shared.mission import Failsafes, Rule
+from benthic_shared.settings.mission import Failsafes, Rule
 
 # A hold ends once its cause has been gone for this many times its persistence.
 _COOLING_OFF = 10

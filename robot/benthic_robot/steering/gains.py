@@ -8,10 +8,10 @@ from itertools import chain
 from pathlib import Path
 
 from benthic_robot.steering.model import GAIN_NAMES
-from benthic_shared.files import write_atomically
-from benthic_shared.mission import Mission, Vehicle
-from benthic_shared.records import Stream
-from benthic_shared.settings import ConflictError, load_settings
+from benthic_shared.host.files import write_atomically
+from benthic_shared.log.records import Stream
+from benthic_shared.settings.mission import Mission, Vehicle
+from benthic_shared.settings.schema import ConflictError, load_settings
 
 _COUNT = len(GAIN_NAMES)
 GAINS = Stream(0, "gains", **{f"number_{n}": "d" for n in range(_COUNT * (_COUNT + 1))})

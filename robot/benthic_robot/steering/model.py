@@ -12,7 +12,7 @@ import math
 from bisect import bisect
 
 from benthic_robot.steering.kalman import Vector
-from benthic_shared.mission import Mission
+from benthic_shared.settings.mission import Mission
 
 # ALONG and SPIN are the two accelerations in the last step.
 POSITION, VELOCITY, ALONG, PITCH, PITCH_RATE, SPIN = range(6)

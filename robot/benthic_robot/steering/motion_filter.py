@@ -7,7 +7,7 @@ from typing import NamedTuple
 from benthic_robot.protocols.microstrain import GRAVITY_M_S2
 from benthic_robot.steering import model as m
 from benthic_robot.steering.kalman import Belief
-from benthic_shared.mission import Mission
+from benthic_shared.settings.mission import Mission
 
 _ROLLING_M_S = 0.01
 _ACCEL_SD_M_S2 = 0.035

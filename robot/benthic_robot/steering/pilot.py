@@ -10,9 +10,9 @@ from benthic_robot.mission.state import LEFT, RIGHT, State, Struggle
 from benthic_robot.steering.beat import Beat
 from benthic_robot.steering.smooth_hop import Move
 from benthic_robot.steering.whereabouts import Navigator
-from benthic_shared.mission import Mission
-from benthic_shared.records import Level, Phase, Place
-from benthic_shared.route import ARRIVED_M, MARKER_REACH_M, end_dwell_s, stops_m
+from benthic_shared.forecast.route import ARRIVED_M, MARKER_REACH_M, end_dwell_s, stops_m
+from benthic_shared.log.records import Level, Phase, Place
+from benthic_shared.settings.mission import Mission
 
 WAKING_S = 6.0  # for the sensors to wake, and the robot to come to rest
 _SETTLED_S = 0.5

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from benthic_robot.steering import model as m
 from benthic_robot.steering.motion_filter import Contact, Reading, Reckoning
-from benthic_shared.mission import Mission
-from benthic_shared.pulse import nominal_thrust_n
-from benthic_shared.wiring import Wiring
+from benthic_shared.forecast.pulse import nominal_thrust_n
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
 
 _STEP_S = 0.11  # at least: two samples at 16 Hz
 _ROUGH_STEP_S = 0.45

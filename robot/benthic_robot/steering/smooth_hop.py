@@ -8,9 +8,9 @@ import math
 
 from benthic_robot.steering import model as m
 from benthic_robot.steering.whereabouts import Navigator
-from benthic_shared import route
-from benthic_shared.mission import Mission
-from benthic_shared.pulse import command_for
+from benthic_shared.forecast import route
+from benthic_shared.forecast.pulse import command_for
+from benthic_shared.settings.mission import Mission
 
 _PAST_END_M = 0.03
 _NUDGE_OVER_M = 0.03

@@ -5,8 +5,8 @@ import math
 from benthic_robot.steering import model as m
 from benthic_robot.steering.gains import Gains
 from benthic_robot.steering.sample_timing import Motion
-from benthic_shared.mission import Mission
-from benthic_shared.wiring import Wiring
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
 
 _SIGHT = 0.3  # of the threshold
 _SIGHT_M = 0.1

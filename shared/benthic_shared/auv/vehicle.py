@@ -8,7 +8,7 @@ import numpy as np
 from benthic_shared.auv import state as s
 from benthic_shared.auv.compiled import Array
 from benthic_shared.auv.filter import Belief
-from benthic_shared.settings import ConflictError, bounded
+from benthic_shared.settings.schema import ConflictError, bounded
 
 Vector = tuple[float, float, float]
 _CURRENT_WALK_M_S = 1e-3

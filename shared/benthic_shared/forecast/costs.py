@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from benthic_shared import records
 from benthic_shared.forecast.hops import Cycle
-from benthic_shared.mission import Mission
-from benthic_shared.pulse import MOVING_PERIOD_S, STILL_PERIOD_S, waking_s
-from benthic_shared.wiring import Wiring
+from benthic_shared.forecast.pulse import MOVING_PERIOD_S, STILL_PERIOD_S, waking_s
+from benthic_shared.log import records
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
 
 _BLOCK_BYTES = 13
 _JPEG_BYTES_PER_PIXEL = 0.15

@@ -4,10 +4,10 @@ import math
 from bisect import bisect
 from dataclasses import dataclass, replace
 
-from benthic_shared.mission import FULL_COMMAND, Mission, Rail
-from benthic_shared.pulse import nominal_thrust_n, pulse_command
-from benthic_shared.route import MARKER_REACH_M
-from benthic_shared.sampling import Sampling
+from benthic_shared.forecast.pulse import nominal_thrust_n, pulse_command
+from benthic_shared.forecast.route import MARKER_REACH_M
+from benthic_shared.settings.mission import FULL_COMMAND, Mission, Rail
+from benthic_shared.settings.sampling import Sampling
 
 # A tide's along-rail current, as shares of its peak, at evenly spaced times.
 TIDE = (-0.92, -0.38, 0.38, 0.92)

@@ -11,11 +11,11 @@ from typing import Any
 
 from benthic_shared.forecast.costs import Equipment, costs, equipment_of
 from benthic_shared.forecast.hops import Cycle, level_hop_m, on_rail, simulate_traversal
+from benthic_shared.forecast.pulse import dwell_warning
+from benthic_shared.forecast.soundness import Concern, Measured, is_as_declared
 from benthic_shared.forecast.steered import speed_warnings, steered_cycle
-from benthic_shared.mission import FULL_COMMAND, Mission
-from benthic_shared.pulse import dwell_warning
-from benthic_shared.soundness import Concern, Measured, is_as_declared
-from benthic_shared.wiring import Wiring
+from benthic_shared.settings.mission import FULL_COMMAND, Mission
+from benthic_shared.settings.wiring import Wiring
 
 _STRONGER = "raise hop.peak_command or hop.duration_s"
 _HOPS_TRIED = 25  # a longer bay is shrunk to this many, since the board is slow

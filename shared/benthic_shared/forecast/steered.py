@@ -7,10 +7,10 @@ from itertools import pairwise
 from statistics import mean
 from typing import NamedTuple
 
-from benthic_shared import route
+from benthic_shared.forecast import route
 from benthic_shared.forecast.hops import TIDE, Cycle, drag_n, friction_n
-from benthic_shared.mission import FULL_COMMAND, Mission
-from benthic_shared.pulse import command_for, nominal_thrust_n
+from benthic_shared.forecast.pulse import command_for, nominal_thrust_n
+from benthic_shared.settings.mission import FULL_COMMAND, Mission
 
 _STEP_S = 0.1
 _SIGHT_M = 0.08

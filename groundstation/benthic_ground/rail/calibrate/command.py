@@ -26,7 +26,7 @@ from benthic_ground.rail.track.signals import peak_command, thrust_n
 from benthic_ground.rail.track.store import Store
 from benthic_shared import __version__
 from benthic_shared.errors import InputError
-from benthic_shared.files import make_folder, write_atomically
+from benthic_shared.host.files import make_folder, write_atomically
 
 FORMAT_VERSION = 1
 _LEAST_VISITS = 3

@@ -5,7 +5,7 @@ from scipy.optimize import least_squares
 
 from benthic_ground.common.arrays import Floats
 from benthic_shared.errors import InputError
-from benthic_shared.mission import FULL_COMMAND
+from benthic_shared.settings.mission import FULL_COMMAND
 
 Curve = tuple[tuple[float, float], ...]
 

@@ -11,7 +11,7 @@ from benthic_ground.rail.track.estimate import Track
 from benthic_ground.rail.track.signals import GRAVITY_M_S2, held_integral, mean_pitch_rad
 from benthic_ground.rail.track.stamps import Stamps, stamp
 from benthic_ground.rail.track.traversals import Traversal
-from benthic_shared.mission import Rail
+from benthic_shared.settings.mission import Rail
 
 _DRIFT_M_S = 0.005
 # A sample's time is known to about this, from when its text arrived.

@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.common.compiled import hot
 from benthic_ground.rail.panorama.camera import Pose, focal_in_water_px, half_view_m, project
-from benthic_shared.wiring import CameraWiring
+from benthic_shared.settings.wiring import CameraWiring
 
 RULER_PX = 28
 # Half the camera's own resolution, at which a JPEG decodes about four times as fast.

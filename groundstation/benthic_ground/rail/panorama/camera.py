@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benthic_ground.common.arrays import Floats
-from benthic_shared.wiring import CameraWiring
+from benthic_shared.settings.wiring import CameraWiring
 
 WATER_INDEX = 1.34
 # The thesis's webcam: its focal length as a share of the picture's width.

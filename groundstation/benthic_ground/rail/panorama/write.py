@@ -18,7 +18,7 @@ from benthic_ground.rail.recording import Image
 from benthic_ground.rail.results import Results
 from benthic_ground.rail.track.signals import mean_pitch_rad
 from benthic_shared import __version__
-from benthic_shared.files import make_folder, replacing
+from benthic_shared.host.files import make_folder, replacing
 from benthic_shared.progress import progress_bar
 
 _PITCH_WINDOW_S = 0.3

@@ -7,9 +7,9 @@ from benthic_ground.rail.plan.predict import predict
 from benthic_shared.errors import InputError
 from benthic_shared.forecast.costs import Equipment, equipment_of
 from benthic_shared.forecast.hops import with_spacing
-from benthic_shared.pulse import load_patrol_mission
-from benthic_shared.soundness import Measured, concerns
-from benthic_shared.wiring import load_wiring
+from benthic_shared.forecast.pulse import load_patrol_mission
+from benthic_shared.forecast.soundness import Measured, concerns
+from benthic_shared.settings.wiring import load_wiring
 
 _MOST_STATIONS_SHOWN = 50
 

@@ -9,7 +9,7 @@ from benthic_shared.forecast import outlook
 from benthic_shared.forecast.costs import Equipment, costs
 from benthic_shared.forecast.hops import TIDE, Cycle, Hop, level_hop_m, on_rail, simulate_traversal
 from benthic_shared.forecast.steered import steered_cycle
-from benthic_shared.mission import Mission
+from benthic_shared.settings.mission import Mission
 
 FORMAT_VERSION = 1
 _OPEN_ENDED_H = 7 * 24.0

@@ -7,9 +7,9 @@ import numpy as np
 from benthic_ground.files.columns import Columns
 from benthic_ground.rail.read.segment import Records
 from benthic_ground.rail.recording import Profiles
-from benthic_shared.argonaut import Cell, Sample, parse_line
-from benthic_shared.mission import Profile
-from benthic_shared.wiring import AdcpWiring
+from benthic_shared.log.argonaut import Cell, Sample, parse_line
+from benthic_shared.settings.mission import Profile
+from benthic_shared.settings.wiring import AdcpWiring
 
 _DB_PER_COUNT = 0.43
 # Where a sample does not give its noise floor: the top of the maker's typical range.

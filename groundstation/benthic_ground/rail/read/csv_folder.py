@@ -18,7 +18,7 @@ from benthic_ground.rail.recording import (
     UtcOffsets,
 )
 from benthic_shared.errors import InputError
-from benthic_shared.mission import FULL_COMMAND, Mission
+from benthic_shared.settings.mission import FULL_COMMAND, Mission
 
 S = TypeVar("S", bound=Series)
 _GRAVITY_M_S2 = 9.81

@@ -4,7 +4,7 @@ import numpy as np
 
 from benthic_ground.common.arrays import Floats
 from benthic_ground.rail.read.segment import Records
-from benthic_shared.wiring import ImuWiring, axis_vector, body_axes
+from benthic_shared.settings.wiring import ImuWiring, axis_vector, body_axes
 
 _TICK_WINDOW = 256
 _LONGEST_CYCLE_S = 0.04

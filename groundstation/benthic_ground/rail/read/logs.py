@@ -25,11 +25,11 @@ from benthic_ground.rail.recording import (
     UtcOffsets,
 )
 from benthic_shared.errors import InputError
-from benthic_shared.logformat import RUN_PATTERN, SEGMENT_GLOB, image_name
-from benthic_shared.mission import Mission
+from benthic_shared.log.blocks import RUN_PATTERN, SEGMENT_GLOB, image_name
+from benthic_shared.log.records import MOTOR_WATCHDOG_S, Level, Place, field_text
 from benthic_shared.progress import progress_bar
-from benthic_shared.records import MOTOR_WATCHDOG_S, Level, Place, field_text
-from benthic_shared.wiring import Wiring
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
 
 S = TypeVar("S", bound=Series)
 # Put between two boots whose wall clocks overlap.

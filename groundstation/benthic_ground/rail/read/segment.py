@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from benthic_shared import logformat
 from benthic_shared.errors import InputError
-from benthic_shared.mission import Mission
-from benthic_shared.settings import parse_settings
-from benthic_shared.wiring import Wiring
+from benthic_shared.log import blocks
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import Wiring
 
 Records = NDArray[np.void]
 
@@ -34,14 +34,14 @@ class Segment:
 
 
 def maybe_read_header(path: Path) -> Header | None:
-    for block in logformat.decode_blocks(path.read_bytes()):
-        if block.stream == logformat.HEADER_STREAM:
+    for block in blocks.decode_blocks(path.read_bytes()):
+        if block.stream == blocks.HEADER_STREAM:
             return _parse_header(json.loads(block.payload), path)
     return None
 
 
 def _parse_header(header: dict[str, Any], path: Path) -> Header:
-    if header["format"] > logformat.FORMAT_VERSION:
+    if header["format"] > blocks.FORMAT_VERSION:
         raise InputError(f"{path} is in log format {header['format']}. Upgrade benthic to read it.")
     layouts = {
         stream["number"]: (stream["name"], _record_type(stream["fields"]))
@@ -71,11 +71,11 @@ def read_segment(path: Path, header: Header) -> Segment:
     data = path.read_bytes()
     payloads = defaultdict(list)
     intact_bytes = 0
-    for block in logformat.decode_blocks(data):
+    for block in blocks.decode_blocks(data):
         payloads[block.stream].append(block.payload)
         intact_bytes += block.size_bytes
     records = {
         name: np.frombuffer(b"".join(payloads[number]), kind)
         for number, (name, kind) in header.layouts.items()
     }
-    return Segment(records, len(data) - intact_bytes, logformat.END_STREAM in payloads)
+    return Segment(records, len(data) - intact_bytes, blocks.END_STREAM in payloads)

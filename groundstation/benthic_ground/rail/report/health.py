@@ -8,7 +8,7 @@ from benthic_ground.files.writers import iso_times
 from benthic_ground.rail.recording import Event, Power, Recording
 from benthic_ground.rail.track.sessions import gaps_in
 from benthic_ground.report.figures import BLUE, envelope, stacked_axes, time_unit
-from benthic_shared.records import DECISION, Level
+from benthic_shared.log.records import DECISION, Level
 
 _MOST_ROWS = 200
 _MOST_POINTS = 1000

@@ -6,7 +6,7 @@ from scipy.ndimage import median_filter
 from benthic_ground.common.arrays import Floats
 from benthic_ground.rail.recording import Recording, Thruster
 from benthic_ground.rail.track.signals import at_rest, held_integral, thrust_n
-from benthic_shared.records import MOTOR_WATCHDOG_S
+from benthic_shared.log.records import MOTOR_WATCHDOG_S
 
 _NEIGHBOURS = 9
 # The supervisor cuts no thrust that has been silent for less.

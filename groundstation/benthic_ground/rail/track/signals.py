@@ -4,7 +4,7 @@ import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats, runs_of, within
 from benthic_ground.rail.recording import Imu, Recording, Thruster
-from benthic_shared.mission import Vehicle
+from benthic_shared.settings.mission import Vehicle
 
 GRAVITY_M_S2 = 9.81
 BRAKE_SETTLING_S = 0.5

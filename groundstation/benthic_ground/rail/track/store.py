@@ -15,7 +15,7 @@ from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.track.estimate import Estimate, Incident, Leans, Track
 from benthic_ground.rail.track.landmarks import Landmarks
 from benthic_ground.rail.track.sessions import Piece
-from benthic_shared.files import replacing
+from benthic_shared.host.files import replacing
 
 Arrays = dict[str, NDArray[Any]]
 

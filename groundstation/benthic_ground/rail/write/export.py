@@ -13,7 +13,7 @@ from benthic_ground.rail.read.deployment import read_recording
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.write.mcap_export import write_mcap
 from benthic_shared.errors import InputError
-from benthic_shared.files import make_folder, write_atomically
+from benthic_shared.host.files import make_folder, write_atomically
 
 
 def export_folder(folder: Path, out: Path, kind: str) -> list[str]:

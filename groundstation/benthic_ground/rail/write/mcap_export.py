@@ -16,7 +16,7 @@ from mcap.writer import Writer
 from benthic_ground.common.arrays import Floats
 from benthic_ground.rail.recording import Recording
 from benthic_shared import __version__
-from benthic_shared.files import replacing
+from benthic_shared.host.files import replacing
 from benthic_shared.progress import progress_bar
 
 Message = tuple[float, str, dict[str, Any]]  # time_s, topic, fields

@@ -13,7 +13,7 @@ from benthic_ground.report.verdict import (
     score_summary,
     span_summary,
 )
-from benthic_shared.records import Level
+from benthic_shared.log.records import Level
 
 _STATISTIC_POINTS = 20_000
 

@@ -15,8 +15,8 @@ from benthic_robot.operator.setup.procedure import Folders, find_out, located
 from benthic_robot.operator.setup.questions import Operator
 from benthic_robot.runtime import control, saved
 from benthic_shared.errors import BenthicError, InputError
-from benthic_shared.files import replacing, sync_path
-from benthic_shared.wiring import Wiring, load_wiring
+from benthic_shared.host.files import replacing, sync_path
+from benthic_shared.settings.wiring import Wiring, load_wiring
 
 
 def set_up(config: Path, ports_folder: Path | None, operator: Operator) -> int:

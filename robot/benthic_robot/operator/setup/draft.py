@@ -9,9 +9,9 @@ from pathlib import Path
 import yaml
 
 from benthic_shared.errors import InputError
-from benthic_shared.files import read_text
-from benthic_shared.settings import LIMIT_BYTES, parse_settings
-from benthic_shared.wiring import (
+from benthic_shared.host.files import read_text
+from benthic_shared.settings.schema import LIMIT_BYTES, parse_settings
+from benthic_shared.settings.wiring import (
     AdcpWiring,
     CameraWiring,
     ImuWiring,

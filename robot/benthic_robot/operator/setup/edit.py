@@ -12,8 +12,8 @@ import yaml
 from benthic_robot.operator.setup.draft import Draft, Partial, as_partial
 from benthic_robot.operator.setup.probes import Value
 from benthic_shared.errors import InputError
-from benthic_shared.settings import parse_settings
-from benthic_shared.wiring import Wiring
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import Wiring
 
 _PLAIN = re.compile(r"[\w/+.-]([\w/+.:-]*\w)?", re.ASCII)
 

@@ -14,7 +14,7 @@ from benthic_robot.operator.setup.recorder import Recording, Sample
 from benthic_robot.operator.setup.thrust import COAST_S
 from benthic_robot.protocols.microstrain import GRAVITY_M_S2
 from benthic_shared.errors import BenthicError
-from benthic_shared.wiring import Axis, Vector
+from benthic_shared.settings.wiring import Axis, Vector
 
 _MOST_SKEW_DEG = 25.0
 _GRAVITY_SHARE = 0.15

@@ -19,7 +19,7 @@ from benthic_robot.board.interface import Board, SerialLine, Task
 from benthic_robot.drivers.imu import Imu
 from benthic_robot.drivers.serial_device import SerialDevice
 from benthic_robot.protocols import argonaut, microstrain
-from benthic_shared.wiring import ImuWiring
+from benthic_shared.settings.wiring import ImuWiring
 
 T = TypeVar("T")
 Value = str | int | float | bool

@@ -10,7 +10,7 @@ from benthic_robot.drivers.magnetometer import Magnetometer
 from benthic_robot.drivers.models import open_magnetometer
 from benthic_robot.operator.setup import thrust
 from benthic_robot.protocols.microstrain import Scale
-from benthic_shared.wiring import Vector, Wiring
+from benthic_shared.settings.wiring import Vector, Wiring
 
 _SILENT_READS = 20
 _DAMAGED_BYTES_PER_FRAME = 2  # about one frame in fifteen

@@ -10,7 +10,7 @@ from benthic_robot.operator.setup.ports import Ports, is_same
 from benthic_robot.operator.setup.probes import PROBES, Found, Value
 from benthic_robot.protocols import cmps03, lis3mdl
 from benthic_shared.errors import BenthicError
-from benthic_shared.wiring import CameraWiring, Wiring
+from benthic_shared.settings.wiring import CameraWiring, Wiring
 
 T = TypeVar("T")
 _USUAL_ADDRESSES = {"cmps03": (0x60,), "lis3mdl": (0x1E, 0x1C)}

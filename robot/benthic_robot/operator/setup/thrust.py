@@ -7,7 +7,7 @@ from typing import NamedTuple
 from benthic_robot.board.interface import Board, DeviceError, Task
 from benthic_robot.drivers.models import open_motor
 from benthic_robot.operator.jog import guarded
-from benthic_shared.wiring import MotorWiring
+from benthic_shared.settings.wiring import MotorWiring
 
 MOST_COMMAND = 64
 LONGEST_S = 3.0

@@ -11,7 +11,7 @@ from benthic_robot.operator.setup.questions import Operator
 from benthic_robot.operator.setup.recorder import Recording, record
 from benthic_robot.operator.setup.threshold import measure_marker
 from benthic_robot.operator.setup.thrust import LONGEST_S, MOST_COMMAND, Push, set_brake
-from benthic_shared.wiring import Axis, MotorWiring, Wiring
+from benthic_shared.settings.wiring import Axis, MotorWiring, Wiring
 
 Sense = Literal["energise_to_hold", "energise_to_release"]
 Keys = dict[str, Value]  # by full name, such as "motor.brake"

@@ -8,7 +8,7 @@ import numpy as np
 from benthic_ground.common.arrays import Booleans, Floats, Integers
 from benthic_ground.rail.track.coupled import dynamics as dyn
 from benthic_ground.rail.track.coupled.dynamics import Terms
-from benthic_shared.mission import Mission, Vehicle
+from benthic_shared.settings.mission import Mission, Vehicle
 
 # These follow the parameters that `dynamics` names.
 THRUST_RIGHT, THRUST_LEFT, THRUST_BEND, THRUST_KNEE, THRUST_DELAY = range(11, 16)

@@ -11,8 +11,8 @@ import tty
 from contextlib import suppress
 from pathlib import Path
 
-from benthic_sim.uart import Framing, overhear
-from benthic_sim.wires import SerialWire
+from benthic_sim.rail.uart import Framing, overhear
+from benthic_sim.rail.wires import SerialWire
 
 _SPEEDS = slice(4, 6)
 _PARKED_SPEED = termios.B50

@@ -5,18 +5,18 @@ from contextlib import closing
 from pathlib import Path
 
 from benthic_shared.errors import InputError
-from benthic_shared.files import make_folder, replacing
-from benthic_shared.mission import Mission
+from benthic_shared.forecast.pulse import load_patrol_mission
+from benthic_shared.host.files import make_folder, replacing
+from benthic_shared.log.records import PATROL, Place
 from benthic_shared.progress import progress_bar
-from benthic_shared.pulse import load_patrol_mission
-from benthic_shared.records import PATROL, Place
-from benthic_shared.settings import parse_settings
-from benthic_shared.wiring import Wiring
-from benthic_sim.faults import Fault
-from benthic_sim.lockstep import LockStep
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import Wiring
 from benthic_sim.physics.sites import Site
 from benthic_sim.physics.world import World
-from benthic_sim.rig import Rig, mission_text, wiring_text
+from benthic_sim.rail.faults import Fault
+from benthic_sim.rail.lockstep import LockStep
+from benthic_sim.rail.rig import Rig, mission_text, wiring_text
 
 _STRETCH_S = 10.0
 

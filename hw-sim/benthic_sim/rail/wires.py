@@ -8,7 +8,7 @@ from typing import Protocol
 
 from benthic_sim.devices.camera import FakeCamera
 from benthic_sim.devices.serial_fake import SerialFake
-from benthic_sim.uart import Framing
+from benthic_sim.rail.uart import Framing
 
 IsFaulty = Callable[[str], bool]  # by kind
 

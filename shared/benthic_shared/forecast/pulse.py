@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from benthic_shared.errors import InputError
-from benthic_shared.mission import FULL_COMMAND, Hop, Mission, Vehicle, load_mission
+from benthic_shared.settings.mission import FULL_COMMAND, Hop, Mission, Vehicle, load_mission
 
 # How often the controller decides while the robot moves, and the daemons wake while it is held.
 MOVING_PERIOD_S = 0.1

@@ -17,13 +17,13 @@ from benthic_robot.runtime.rings import RingReader, RingWriter
 from benthic_robot.runtime.saved import Goto, Saved, publish_gains, save_gains
 from benthic_robot.runtime.storage import create_run
 from benthic_robot.runtime.suspend import suspend_seconds
-from benthic_shared.logformat import SEGMENT_GLOB
-from benthic_shared.mission import Mission
-from benthic_shared.records import PATROL, STANDING, THRUSTER, Level
-from benthic_shared.wiring import Wiring
-from benthic_sim.faults import Fault
-from benthic_sim.rig import Rig
-from benthic_sim.rig_board import RigBoard
+from benthic_shared.log.blocks import SEGMENT_GLOB
+from benthic_shared.log.records import PATROL, STANDING, THRUSTER, Level
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
+from benthic_sim.rail.faults import Fault
+from benthic_sim.rail.rig import Rig
+from benthic_sim.rail.rig_board import RigBoard
 
 _TEND_S = 0.25
 _FOLLOW_S = 1.0

@@ -5,7 +5,7 @@ import socket
 import struct
 import time
 
-from benthic_shared import link
+from benthic_shared.host import link
 
 _POLL_S = 0.004
 _IDLE_STEP_S = 0.1

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from benthic_shared import logformat
 from benthic_shared.errors import InputError
-from benthic_shared.mission import Mission
-from benthic_shared.records import Stream
-from benthic_shared.settings import parse_settings
-from benthic_shared.wiring import Wiring
+from benthic_shared.log import blocks
+from benthic_shared.log.records import Stream
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import Wiring
 
 
 @dataclass(frozen=True)
@@ -27,28 +27,28 @@ class Page:
 def find_runs(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name one that holds logs.")
-    runs = sorted({path.parent for path in folder.rglob(logformat.SEGMENT_GLOB)})
+    runs = sorted({path.parent for path in folder.rglob(blocks.SEGMENT_GLOB)})
     if not runs:
         raise InputError(f"{folder} holds no logs. Name a folder from `pull` or `record`.")
     return runs
 
 
 def segments(run: Path) -> list[Path]:
-    return sorted(p for p in run.iterdir() if re.fullmatch(logformat.SEGMENT_PATTERN, p.name))
+    return sorted(p for p in run.iterdir() if re.fullmatch(blocks.SEGMENT_PATTERN, p.name))
 
 
 def read_pages(run: Path) -> Iterator[Page]:
     """A segment whose header is lost is left out."""
     for path in segments(run):
         payloads = defaultdict(list)
-        for block in logformat.decode_blocks(path.read_bytes()):
+        for block in blocks.decode_blocks(path.read_bytes()):
             payloads[block.stream].append(block.payload)
-        if headers := payloads[logformat.HEADER_STREAM]:
+        if headers := payloads[blocks.HEADER_STREAM]:
             yield _page(json.loads(headers[0]), payloads, path)
 
 
 def _page(header: dict[str, Any], payloads: dict[int, list[bytes]], path: Path) -> Page:
-    if header["format"] > logformat.FORMAT_VERSION:
+    if header["format"] > blocks.FORMAT_VERSION:
         raise InputError(f"{path} is in log format {header['format']}. Upgrade benthic to read it.")
     records: dict[str, list[Any]] = defaultdict(list)
     for entry in header["streams"]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
-from benthic_shared.settings import ConflictError, bounded
+from benthic_shared.settings.schema import ConflictError, bounded
 
 _CLOSEST_STATIONS_M = 0.05
 _USUAL_CRUISE_M_S = 0.35

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from benthic_robot.mission.decider import Decider, Progress
 from benthic_robot.mission.inputs import Inputs, Machine, News
 from benthic_shared.errors import BenthicError, InputError
-from benthic_shared.mission import Mission
+from benthic_shared.forecast.pulse import load_patrol_mission
+from benthic_shared.log.records import Cue, Phase, Place, field_text
 from benthic_shared.progress import progress_bar
-from benthic_shared.pulse import load_patrol_mission
-from benthic_shared.records import Cue, Phase, Place, field_text
-from benthic_shared.wiring import Wiring
-from benthic_sim.logbook import find_runs, read_pages, segments
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
+from benthic_sim.rail.logbook import find_runs, read_pages, segments
 
 # The logger takes one stream after another, so each may end a little before or after the rest.
 _RAGGED_S = 2.0

@@ -10,17 +10,17 @@ from functools import partial
 from pathlib import Path
 
 from benthic_robot.runtime.processes import StopSignal
-from benthic_shared import link
 from benthic_shared.errors import BenthicError, InputError
-from benthic_shared.files import make_folder, write_atomically
-from benthic_shared.lockfile import try_lock
-from benthic_sim.clocks import RealTime, ServedTime
-from benthic_sim.faults import BOARD_KINDS, Fault
+from benthic_shared.host import link
+from benthic_shared.host.files import make_folder, write_atomically
+from benthic_shared.host.lockfile import try_lock
 from benthic_sim.physics.build import AS_DRAWN, draw_build
 from benthic_sim.physics.world import World
-from benthic_sim.ptys import Pty
-from benthic_sim.rig import Rig, blank_wiring_text, mission_text, wiring_text
-from benthic_sim.wires import I2cWire, VideoWire
+from benthic_sim.rail.clocks import RealTime, ServedTime
+from benthic_sim.rail.faults import BOARD_KINDS, Fault
+from benthic_sim.rail.ptys import Pty
+from benthic_sim.rail.rig import Rig, blank_wiring_text, mission_text, wiring_text
+from benthic_sim.rail.wires import I2cWire, VideoWire
 
 Handler = Callable[[bytes], bytes | None]  # None: the reply comes later
 

@@ -17,12 +17,12 @@ from benthic_sim.devices.lis3mdl import FakeLis3mdl
 from benthic_sim.devices.motor import FakeMotor
 from benthic_sim.devices.roboteq import FakeRoboteq
 from benthic_sim.devices.serial_fake import SerialFake
-from benthic_sim.faults import BOARD_KINDS, CARD_KINDS, Fault
 from benthic_sim.physics.build import AS_DRAWN, Build
 from benthic_sim.physics.sites import Site
 from benthic_sim.physics.world import World
-from benthic_sim.uart import Framing
-from benthic_sim.wires import I2cWire, SerialWire, VideoWire
+from benthic_sim.rail.faults import BOARD_KINDS, CARD_KINDS, Fault
+from benthic_sim.rail.uart import Framing
+from benthic_sim.rail.wires import I2cWire, SerialWire, VideoWire
 
 _TICK_S = 0.1
 _PASSING_S = 0.5  # a false marker

@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 
 from benthic_robot.board.interface import I2cBus, SerialLine, SerialPort, VideoDevice
-from benthic_sim.rig import Rig
-from benthic_sim.uart import Framing, overhear
-from benthic_sim.wires import SerialWire
+from benthic_sim.rail.rig import Rig
+from benthic_sim.rail.uart import Framing, overhear
+from benthic_sim.rail.wires import SerialWire
 
 _START_UTC_S = 1_780_272_000.0  # 2026-06-01
 _CARD_MB = 16_000.0

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Literal
 
 from benthic_shared.errors import InputError
-from benthic_shared.sampling import Adaptation, Sampling, Schedule
-from benthic_shared.settings import ConflictError, bounded, load_settings
+from benthic_shared.settings.sampling import Adaptation, Sampling, Schedule
+from benthic_shared.settings.schema import ConflictError, bounded, load_settings
 
 FULL_COMMAND = 127
 _MARKER_TOLERANCE_M = 0.001

@@ -5,7 +5,7 @@ from pathlib import Path
 from random import Random
 from typing import Literal
 
-from benthic_shared.settings import ConflictError, bounded, load_settings
+from benthic_shared.settings.schema import ConflictError, bounded, load_settings
 
 _DEVICES = ("imu", "magnetometer", "motor", "adcp", "camera")
 _DAEMONS = ("controller", "imu", "magnetometer", "adcp", "camera", "logger")

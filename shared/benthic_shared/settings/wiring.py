@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from benthic_shared.settings import ConflictError, bounded, load_settings
+from benthic_shared.settings.schema import ConflictError, bounded, load_settings
 
 DEFAULT_LOG_DIR = "/var/lib/benthic/logs"
 

@@ -16,7 +16,7 @@ from typing import Any, Literal, TypeVar
 import yaml
 
 from benthic_shared.errors import InputError
-from benthic_shared.files import guess_encoding, read_start, read_text
+from benthic_shared.host.files import guess_encoding, read_start, read_text
 
 LIMIT_BYTES = 2**16
 _DEEPEST = 10

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from benthic_shared.mission import FULL_COMMAND, Mission, Rule
-from benthic_shared.route import MARKER_REACH_M
-from benthic_shared.wiring import Wiring
+from benthic_shared.forecast.route import MARKER_REACH_M
+from benthic_shared.settings.mission import FULL_COMMAND, Mission, Rule
+from benthic_shared.settings.wiring import Wiring
 
 
 class Concern(NamedTuple):

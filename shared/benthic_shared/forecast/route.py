@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from benthic_shared.mission import Mission
+from benthic_shared.settings.mission import Mission
 
 # A marker is first seen about this far before its centre.
 MARKER_REACH_M = 0.05

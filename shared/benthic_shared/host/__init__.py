@@ -1,0 +1,1 @@
+"""Files, locks and sockets of the computer that the code runs on."""

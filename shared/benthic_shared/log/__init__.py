@@ -1,0 +1,1 @@
+"""The onboard log: its blocks, its records and the instruments' own lines."""

@@ -1,0 +1,1 @@
+"""The settings files: each key with its type, default and range."""
