@@ -36,17 +36,15 @@ def test_a_run_through_faults_replays_the_same(logs):
 def test_a_planted_difference_is_found(logs, tmp_path):
     shutil.copytree(logs, tmp_path / "logs")
     path = min((tmp_path / "logs").rglob(blocks.SEGMENT_GLOB))
-    blocks, planted_s = [], None
+    parts, planted_s = [], None
     for stream, payload in blocks.decode_blocks(path.read_bytes()):
         record = stream == THRUSTER.number and THRUSTER.unpack(payload[: THRUSTER.layout.size])
         if record and record.time_s > 30 and planted_s is None:
             planted_s, changed = record.time_s, record._replace(command=record.command + 1)
-            blocks.append(
-                (stream, THRUSTER.layout.pack(*changed) + payload[THRUSTER.layout.size :])
-            )
+            parts.append((stream, THRUSTER.layout.pack(*changed) + payload[THRUSTER.layout.size :]))
         else:
-            blocks.append((stream, payload))
-    path.write_bytes(b"".join(blocks.encode_block(*block) for block in blocks))
+            parts.append((stream, payload))
+    path.write_bytes(b"".join(blocks.encode_block(*block) for block in parts))
     done = benthic_sim("replay", tmp_path / "logs")
     assert (done.status, f"at {planted_s:.2f} s" in done.out) == (1, True)
 
