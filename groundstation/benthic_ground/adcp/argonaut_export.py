@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from benthic_ground.adcp.profiles import Profiles
 from benthic_ground.common.arrays import Floats
-from benthic_ground.rail.read.csv_folder import find_file
-from benthic_ground.rail.recording import Profiles
 from benthic_shared.errors import InputError
-from benthic_shared.host.files import read_text
+from benthic_shared.host.files import find_file, read_text
 
 _LIMIT_BYTES = 2**29
 _METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}

@@ -6,8 +6,10 @@ import numpy as np
 import xarray as xr
 
 from benthic_ground.adcp.argonaut_export import read_export
-from benthic_ground.adcp.quality import Flag, overall_flag, series_tests, signal_tests
+from benthic_ground.adcp.profiles import Profiles
+from benthic_ground.adcp.quality import overall_flag, series_tests, signal_tests
 from benthic_ground.common.arrays import Integers
+from benthic_ground.common.flags import Flag
 from benthic_ground.files.netcdf import (
     count_variable,
     flag_variable,
@@ -16,7 +18,6 @@ from benthic_ground.files.netcdf import (
     write_netcdf,
 )
 from benthic_ground.files.writers import iso_times, write_csv
-from benthic_ground.rail.recording import Profiles
 from benthic_shared import __version__
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import make_folder

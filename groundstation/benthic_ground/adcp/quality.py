@@ -1,11 +1,10 @@
 """QARTOD flags for ADCP cells. Flagging never removes a value."""
 
-from enum import IntEnum
-
 import numpy as np
 
+from benthic_ground.adcp.profiles import Profiles
 from benthic_ground.common.arrays import Booleans, Floats, Integers
-from benthic_ground.rail.recording import Profiles
+from benthic_ground.common.flags import Flag
 
 MIN_SNR_DB = 3.0
 # The instrument marks an unusable sample by an error at the top of its scale, 0.255 m/s.
@@ -16,14 +15,6 @@ _BEAM_ANGLE_DEG = 25.0
 _SUSPECT_TILT_DEG = 10.0
 _SPIKE_M_S, _SPIKE_ERRORS = 0.2, 6.0
 _BAD_REPEATS, _SUSPECT_REPEATS = 5, 3
-
-
-class Flag(IntEnum):
-    GOOD = 1
-    NOT_EVALUATED = 2
-    SUSPECT = 3
-    BAD = 4
-    MISSING = 9
 
 
 def grade(measure: Floats, bad: Booleans, suspect: Booleans | bool = False) -> Integers:

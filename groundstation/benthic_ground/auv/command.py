@@ -13,9 +13,9 @@ from benthic_ground.auv.read import read_dive
 from benthic_ground.auv.results import Results, analyse_dive, maybe_score
 from benthic_ground.common.arrays import Floats
 from benthic_ground.common.geodesy import Origin
+from benthic_ground.common.score import Score
 from benthic_ground.files.table_reader import read_table
 from benthic_ground.files.writers import write_csv, write_json
-from benthic_ground.rail.track.estimate import Score
 from benthic_ground.report.verdict import (
     closing_lines,
     duration_text,

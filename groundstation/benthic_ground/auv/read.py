@@ -7,10 +7,10 @@ import numpy as np
 from benthic_ground.auv.dive import Dive
 from benthic_ground.common.arrays import Floats, thinned
 from benthic_ground.files.table_reader import read_table
-from benthic_ground.rail.read.csv_folder import find_file
 from benthic_shared.auv.state import GRAVITY_M_S2
 from benthic_shared.auv.vehicle import Vehicle
 from benthic_shared.errors import InputError
+from benthic_shared.host.files import find_file
 from benthic_shared.settings.schema import load_settings
 
 _COLUMNS = {

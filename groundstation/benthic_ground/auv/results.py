@@ -9,7 +9,7 @@ from benthic_ground.auv.dive import Dive
 from benthic_ground.auv.navigate import Navigation, navigate
 from benthic_ground.auv.smoother import Pass
 from benthic_ground.common.arrays import Floats
-from benthic_ground.rail.track.estimate import Score
+from benthic_ground.common.score import Score
 
 
 @dataclass(frozen=True)

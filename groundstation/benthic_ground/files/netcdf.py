@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from benthic_ground.adcp.quality import Flag
 from benthic_ground.common.arrays import Floats, Integers
+from benthic_ground.common.flags import Flag
 from benthic_shared.host.files import replacing
 
 Dimensions = str | Sequence[str]

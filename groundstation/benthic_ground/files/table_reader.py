@@ -12,7 +12,9 @@ import pandas as pd
 
 from benthic_ground.common.arrays import Booleans, Floats
 from benthic_ground.files.columns import Columns
-from benthic_ground.files.dialect import (
+from benthic_ground.files.labels import Labels
+from benthic_shared.errors import InputError
+from benthic_shared.host.table_dialect import (
     SPACES,
     Layout,
     iso_name,
@@ -20,8 +22,6 @@ from benthic_ground.files.dialect import (
     sniff_layout,
     split_line,
 )
-from benthic_ground.files.labels import Labels
-from benthic_shared.errors import InputError
 
 _CHUNK_CHARACTERS = 2**23
 _MAX_LINE_CHARACTERS = 2**16

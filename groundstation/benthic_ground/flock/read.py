@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.common.geodesy import Origin
-from benthic_ground.files.dialect import sniff_layout
 from benthic_ground.files.labels import Labels
 from benthic_ground.files.table_reader import Table, read_table
 from benthic_ground.flock.scoring import Truth
 from benthic_ground.flock.survey import Depths, Fixes, Ranges, Survey, listed
-from benthic_ground.rail.read.csv_folder import find_file
 from benthic_shared.errors import InputError
+from benthic_shared.host.files import find_file
+from benthic_shared.host.table_dialect import sniff_layout
 
 _DEPTH_COLUMNS = ("time_s", "float_id", "depth_m")
 _MOST_FLOATS = 100

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from benthic_ground.common.arrays import Floats, Series
+from benthic_ground.common.score import Score
 from benthic_ground.rail.flow.samples import Flow, place_profiles
 from benthic_ground.rail.flow.sections import Sections, make_sections
 from benthic_ground.rail.recording import Recording
-from benthic_ground.rail.track.estimate import Score, maybe_score
+from benthic_ground.rail.track.estimate import maybe_score
 from benthic_ground.rail.track.locate import Located, locate
 from benthic_ground.rail.track.mounting import mounting_warnings
 from benthic_ground.rail.track.stamps import Stamps, stamp

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from benthic_ground.common.arrays import Floats
+from benthic_ground.common.score import Score
 from benthic_ground.files.writers import iso_times
-from benthic_ground.rail.track.estimate import Score
 from benthic_shared import __version__
 
 FORMAT_VERSION = 1

@@ -52,6 +52,11 @@ def read_text(path: Path, limit_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def find_file(folder: Path, name: str) -> Path | None:
+    """A file of this name in any letter case."""
+    return next((path for path in sorted(folder.iterdir()) if path.name.lower() == name), None)
+
+
 def make_folder(path: Path) -> None:
     """Make an output folder that the user named."""
     try:

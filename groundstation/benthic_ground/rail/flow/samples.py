@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from benthic_ground.adcp import quality
+from benthic_ground.adcp.profiles import Profiles
 from benthic_ground.common.arrays import Floats, Integers
-from benthic_ground.rail.recording import Profiles, Recording
+from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.track.estimate import Track
 from benthic_ground.rail.track.signals import GRAVITY_M_S2, held_integral, mean_pitch_rad
 from benthic_ground.rail.track.stamps import Stamps, stamp

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benthic_ground.adcp.quality import Flag
 from benthic_ground.common.arrays import Floats, Integers
+from benthic_ground.common.flags import Flag
 from benthic_ground.rail.flow.samples import Flow, Velocity
 from benthic_ground.rail.track.traversals import Traversal
 

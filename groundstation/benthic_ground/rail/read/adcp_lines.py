@@ -4,9 +4,9 @@ from datetime import datetime
 
 import numpy as np
 
+from benthic_ground.adcp.profiles import Profiles
 from benthic_ground.files.columns import Columns
 from benthic_ground.rail.read.segment import Records
-from benthic_ground.rail.recording import Profiles
 from benthic_shared.log.argonaut import Cell, Sample, parse_line
 from benthic_shared.settings.mission import Profile
 from benthic_shared.settings.wiring import AdcpWiring

@@ -18,15 +18,11 @@ from benthic_ground.rail.recording import (
     UtcOffsets,
 )
 from benthic_shared.errors import InputError
+from benthic_shared.host.files import find_file
 from benthic_shared.settings.mission import FULL_COMMAND, Mission
 
 S = TypeVar("S", bound=Series)
 _GRAVITY_M_S2 = 9.81
-
-
-def find_file(folder: Path, name: str) -> Path | None:
-    """A file of this name in any letter case."""
-    return next((path for path in sorted(folder.iterdir()) if path.name.lower() == name), None)
 
 
 def read_rail_tables(folder: Path, mission: Mission) -> Recording:

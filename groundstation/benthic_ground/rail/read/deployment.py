@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from benthic_ground.rail.read.csv_folder import find_file, read_rail_tables
+from benthic_ground.rail.read.csv_folder import read_rail_tables
 from benthic_ground.rail.read.logs import find_segments, read_logs
 from benthic_ground.rail.recording import Recording
 from benthic_shared.errors import InputError
+from benthic_shared.host.files import find_file
 from benthic_shared.settings.mission import load_mission
 from benthic_shared.settings.wiring import load_wiring
 

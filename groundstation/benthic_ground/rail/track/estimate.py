@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from benthic_ground.common.arrays import Floats, Series
+from benthic_ground.common.score import Score
 from benthic_ground.rail.track.sessions import Piece
 
 _COARSEST_STEP_S = 2.0
@@ -66,14 +67,6 @@ class Estimate:
         middle_kept = (first_s <= (i.start_s + i.end_s) / 2 < last_s for i in self.incidents)
         incidents = tuple(compress(self.incidents, middle_kept))
         return Estimate(track, incidents, self.leans.between(first_s, last_s))
-
-
-@dataclass(frozen=True)
-class Score:
-    rmse_m: float
-    worst_m: float
-    inside_95_share: float
-    points: int
 
 
 def maybe_score(track: Track, time_s: Floats, true_m: Floats) -> Score | None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from benthic_ground.adcp.quality import Flag
+from benthic_ground.common.flags import Flag
 from benthic_ground.files.writers import iso_times
 from benthic_ground.rail.flow.samples import Flow
 from benthic_ground.rail.recording import Recording

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from benthic_ground.adcp.quality import Flag
 from benthic_ground.common.arrays import within
+from benthic_ground.common.flags import Flag
 from benthic_ground.rail.results import Results
 from benthic_ground.report.verdict import (
     duration_text,

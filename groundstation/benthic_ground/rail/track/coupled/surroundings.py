@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from benthic_ground.adcp.quality import Flag, overall_flag, signal_tests
+from benthic_ground.adcp.quality import overall_flag, signal_tests
 from benthic_ground.common.arrays import Floats, within
+from benthic_ground.common.flags import Flag
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.track.coupled import parameters as par
 from benthic_ground.rail.track.coupled.dynamics import Terms
