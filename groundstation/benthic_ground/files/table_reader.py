@@ -15,20 +15,19 @@ from benthic_ground.files.columns import Columns
 from benthic_ground.files.labels import Labels
 from benthic_shared.errors import InputError
 from benthic_shared.host.table_dialect import (
+    MISSING,
     SPACES,
     Layout,
     iso_name,
     plain_name,
     sniff_layout,
     split_line,
+    tidy_cell,
 )
 
 _CHUNK_CHARACTERS = 2**23
 _MAX_LINE_CHARACTERS = 2**16
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _ISO_TIME = r"\d{4}-?\d\d-?\d\d[T ]\d\d.*"
-# Spreadsheets and word processors put these into numbers.
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u200b": "", "\ufeff": ""})
 
 
 @dataclass(frozen=True)
@@ -166,11 +165,7 @@ def _split_cells(text: str, layout: Layout) -> pd.DataFrame:
 
 
 def _tidy(cells: "pd.Series[str]") -> "pd.Series[str]":
-    return cells.astype(object).where(cells.notna(), "").map(_tidy_cell)
-
-
-def _tidy_cell(cell: object) -> str:
-    return str(cell).translate(_TYPOGRAPHY).strip().lstrip("'")
+    return cells.astype(object).where(cells.notna(), "").map(tidy_cell)
 
 
 def _comment_rows(frame: pd.DataFrame, layout: Layout) -> Booleans:
@@ -188,7 +183,7 @@ def _numbers(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, name: s
     text = _tidy(cells).str.lower().replace({"true": "1", "false": "0"})
     plain = text.str.replace(",", ".") if layout.decimal_comma else text
     values = pd.to_numeric(plain, errors="coerce").to_numpy(float, na_value=np.nan)
-    bad = np.isnan(values) & ~text.isin(_MISSING).to_numpy() & ~skipped
+    bad = np.isnan(values) & ~text.isin(MISSING).to_numpy() & ~skipped
     if layout.decimal_comma:
         # Beside decimal commas, 1.234 may be a thousand times what it seems.
         bad |= np.array([_is_grouped(cell) for cell in cells]) & ~skipped
@@ -201,9 +196,9 @@ def _numbers(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, name: s
 
 def _codes(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, labels: Labels) -> Floats:
     rows, kinds = pd.factorize(cells.where(~skipped))
-    texts = map(_tidy_cell, kinds)
+    texts = map(tidy_cell, kinds)
     codes = [
-        np.nan if t.lower() in _MISSING else labels.code(t, layout.decimal_comma) for t in texts
+        np.nan if t.lower() in MISSING else labels.code(t, layout.decimal_comma) for t in texts
     ]
     return np.array([*codes, np.nan])[rows]
 
@@ -217,7 +212,7 @@ def _unix_seconds(cells: "pd.Series[str]", skipped: Booleans) -> Floats:
     text = _tidy(cells).str.replace(",", ".").str.removesuffix(" UTC")
     iso = text.where(text.str.fullmatch(_ISO_TIME))
     times = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
-    bad = (times.isna() & ~text.str.lower().isin(_MISSING)).to_numpy() & ~skipped
+    bad = (times.isna() & ~text.str.lower().isin(MISSING)).to_numpy() & ~skipped
     if bad.any():
         row = int(bad.argmax())
         remedy = "Write 2026-06-01T12:30:00Z, or give seconds in a column whose name ends in _s."

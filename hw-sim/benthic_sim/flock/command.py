@@ -5,8 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benthic_ground.files.table_reader import read_table
 from benthic_shared.errors import InputError
+from benthic_shared.host.table_dialect import (
+    MISSING,
+    plain_name,
+    sniff_layout,
+    split_line,
+    tidy_cell,
+)
 from benthic_sim.flock.dive import Plan, simulate
 from benthic_sim.flock.instruments import record
 from benthic_sim.physics import ocean
@@ -15,9 +21,28 @@ from benthic_sim.tables import claim_folder, write_table
 _MOST_RANGES = 20_000_000
 
 
+def _read_columns(path: Path, names: list[str]) -> dict[str, ocean.Array]:
+    layout, rows = sniff_layout(path, names), []
+    lines = path.read_text(layout.encoding, "replace").replace("\0", "").strip("\x1a").split("\n")
+    for number, line in enumerate(lines[layout.header_line :], layout.header_line + 1):
+        cells = [tidy_cell(cell).lower() for cell in split_line(line, layout.separator)]
+        if not cells or cells[0].startswith("#") or plain_name(cells[0]) == layout.names[0]:
+            continue
+        if any(cells[len(layout.names) :]):
+            raise InputError(f"{path}, line {number}: more cells than the header. Remove them.")
+        texts = [dict(zip(layout.names, cells, strict=False)).get(name, "") for name in names]
+        try:
+            rows.append([np.nan if t in MISSING else float(t.replace(",", ".")) for t in texts])
+        except ValueError:
+            if number < len(lines):  # the last line may have been cut
+                raise InputError(f"{path}, line {number}: write numbers, with no unit.") from None
+    table = np.reshape(rows, (-1, len(names)))
+    return dict(zip(names, table[np.isfinite(table).all(axis=1)].T, strict=True))
+
+
 def _read_cast(path: Path, limits: dict[str, tuple[float, float]]) -> list[ocean.Array]:
     """Depth, then the named columns. A level that is given twice counts once."""
-    columns = read_table(path, ["depth_m", *limits]).columns
+    columns = _read_columns(path, ["depth_m", *limits])
     first = np.unique(columns["depth_m"], return_index=True)[1]
     if len(first) < 2:
         raise InputError(f"{path} has under two depths. Is it the right file?")

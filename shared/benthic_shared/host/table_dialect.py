@@ -16,6 +16,9 @@ _MAX_TITLE_LINES = 100
 _MAX_COLUMNS = 1000
 SPACES = " "
 _SEPARATORS = (",", ";", "\t", "|", SPACES)
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+# Spreadsheets and word processors put these into numbers.
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u200b": "", "\ufeff": ""})
 _ARCHIVE_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 
 
@@ -31,6 +34,10 @@ class Layout:
 def plain_name(text: str) -> str:
     """A column's name without case, padding or quotes, and with underscores between its words."""
     return re.sub(r"[\W_]+", "_", text.lower()).strip("_")
+
+
+def tidy_cell(cell: object) -> str:
+    return str(cell).translate(_TYPOGRAPHY).strip().lstrip("'")
 
 
 def iso_name(name: str) -> str | None:
