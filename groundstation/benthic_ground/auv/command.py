@@ -1,6 +1,5 @@
 """`benthic auv navigate`: from a folder of tables to a folder of results."""
 
-import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -25,6 +24,7 @@ from benthic_ground.report.verdict import (
 )
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import make_folder, write_atomically
+from benthic_shared.mechanics import wrapped
 
 _AXES = ("north", "east", "depth")
 
@@ -70,7 +70,7 @@ def _place_columns(results: Results, time_s: Floats, origin: Origin | None) -> d
 
 def _write_tables(results: Results, origin: Origin | None, out: Path) -> None:
     solution, outline = results.navigation.solution, results.outline
-    angles_rad = (solution.smoothed.mean[:, 3:6].T + np.pi) % math.tau - np.pi
+    angles_rad = wrapped(solution.smoothed.mean[:, 3:6].T)
     motion = dict(zip(("roll_rad", "pitch_rad", "yaw_rad"), angles_rad, strict=True))
     motion |= dict(
         zip(("north_m_s", "east_m_s", "down_m_s"), solution.smoothed.mean[:, 6:9].T, strict=True)

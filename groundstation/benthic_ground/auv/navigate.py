@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from benthic_ground.auv.dive import KINDS, Dive
 from benthic_ground.auv.lag import imu_lag_s
 from benthic_ground.auv.smoother import Solution, solve
 from benthic_ground.common.arrays import Floats, white_noise_sd
+from benthic_ground.common.search import WORTHWHILE, rescale
 from benthic_shared.auv import state as s
 from benthic_shared.auv.aids import GATE
 from benthic_shared.auv.filter import Belief, run
@@ -149,23 +151,23 @@ def _tuned(dive: Dive) -> Vehicle:
             replace(part, vehicle=replace(vehicle, noise=replace(noise, **changes))), events
         )
 
+    def improves(name: str, change: float) -> bool:
+        nonlocal best, noise
+        value = getattr(noise, name) * change
+        # Less noise must earn its place: too little does more harm than too much.
+        if (
+            value < getattr(LEAST_NOISE, name)
+            or (tried := misfit(**{name: value})) > best - WORTHWHILE
+        ):
+            return False
+        best, noise = tried, replace(noise, **{name: value})
+        return True
+
     best = misfit()
     with progress_bar("Measuring the noise", len(_TUNING_FACTORS) * len(free)) as advance:
         for factor in _TUNING_FACTORS:
             for name in free:
-                for step in (factor, 1 / factor):
-                    before = best
-                    for _ in range(_MOST_TUNING_MOVES):
-                        value = getattr(noise, name) * step
-                        # Less noise must earn its place: too little does more harm than too much.
-                        if (
-                            value < getattr(LEAST_NOISE, name)
-                            or (tried := misfit(**{name: value})) > best - 2
-                        ):
-                            break
-                        best, noise = tried, replace(noise, **{name: value})
-                    if best < before:
-                        break
+                rescale(partial(improves, name), factor, _MOST_TUNING_MOVES)
                 advance(1)
     return replace(vehicle, noise=noise)
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from benthic_ground.auv.dive import Dive
 from benthic_ground.common.arrays import Floats, thinned
+from benthic_ground.files.clock_checks import check_overlap, check_steps
 from benthic_ground.files.table_reader import read_table
-from benthic_shared.auv.state import GRAVITY_M_S2
 from benthic_shared.auv.vehicle import Vehicle
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import find_file
+from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.schema import load_settings
 
 _COLUMNS = {
@@ -69,23 +70,12 @@ def read_dive(folder: Path) -> Dive:
 def _check_clocks(folder: Path, rows: dict[str, Floats]) -> None:
     leader = "imu" if "imu" in rows else "attitude"
     time_s, path = rows[leader][:, 0], folder / f"{leader}.csv"
-    if len(time_s) < 10:
-        raise InputError(f"{path} has under 10 rows. Is it the right file?")
-    step_s = float(np.median(np.diff(time_s[:100_000])))
-    if step_s <= 0:
-        raise InputError(f"{path}: most rows repeat a time. Save time_s with more decimals.")
-    if step_s >= (2 if leader == "imu" else 20):
-        raise InputError(f"{path}: rows are {step_s:g} apart. Give time_s in seconds, not ms.")
+    check_steps(path, time_s, 2 if leader == "imu" else 20)
     if time_s[-1] - time_s[0] > _LONGEST_DIVE_S:
         problem = f"it runs from {time_s[0]:g} to {time_s[-1]:g} s, which is over 30 days"
         raise InputError(f"{path}: {problem}. Remove the stray rows, or split the dive.")
     for name, table in rows.items():
-        if table[0, 0] > time_s[-1] or table[-1, 0] < time_s[0]:
-            own, other = ("{:.1f} to {:.1f} s".format(*t[[0, -1]]) for t in (table[:, 0], time_s))
-            spans = f"{own}, {path.name} {other}"
-            raise InputError(
-                f"{folder / name}.csv covers {spans}. Put all the tables on one clock."
-            )
+        check_overlap(folder / f"{name}.csv", table[0, 0], table[-1, 0], path.name, time_s)
 
 
 def _check_units(folder: Path, rows: dict[str, Floats]) -> None:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from benthic_ground.common.search import WORTHWHILE, rescale
 from benthic_ground.flock.field import Scales
 from benthic_ground.flock.fit import TIDE, USUAL_M_S, Fit
 from benthic_ground.flock.readings import OUTLIER_SD
@@ -29,7 +31,7 @@ _WELL_FITTED_M = 1.5
 _SEARCH_FACTORS = (2.0, 1.4)
 _MOST_SEARCH_MOVES = 4
 # In twice the log of the evidence. Time also lends the eddies detail, so it needs the most.
-_WORTHWHILE, _CLEARLY, _BEYOND_DOUBT = 2.0, 8.0, 100.0
+_CLEARLY, _BEYOND_DOUBT = 8.0, 100.0
 _TIDAL_S = 7100.0  # a radian of the half-daily tide
 
 
@@ -37,25 +39,25 @@ def _search(fit: Fit, factor: float) -> None:
     """The wander and the eddies' scales that the data bear out best, one at a time."""
     linear = fit.linear(fit.wander_m)
     _, fit.strengths_m_s, best = fit.weigh(linear, fit.layers, 2)
+
+    def improves(name: str, change: float) -> bool:
+        nonlocal best, linear
+        wander_m, layers, tried = fit.wander_m, fit.layers, linear
+        if name == "wander_m":
+            wander_m = max(wander_m * change, _LEAST_WANDER_M)
+            tried = fit.linear(wander_m)
+        else:
+            value = getattr(layers[-1].scales, name) * change ** (2 if name == "time_s" else 1)
+            layers = [*layers[:-1], fit.layer(replace(layers[-1].scales, **{name: value}))]
+        _, strengths_m_s, solved = fit.weigh(tried, layers, 2)
+        if solved.misfit > best.misfit - WORTHWHILE:
+            return False
+        best, linear = solved, tried
+        fit.wander_m, fit.layers, fit.strengths_m_s = wander_m, layers, strengths_m_s
+        return True
+
     for name in ("wander_m", "across_m", "down_m", "time_s"):
-        for change in (1 / factor, factor):
-            before = best
-            for _ in range(_MOST_SEARCH_MOVES):
-                wander_m, layers, tried = fit.wander_m, fit.layers, linear
-                if name == "wander_m":
-                    wander_m = max(wander_m * change, _LEAST_WANDER_M)
-                    tried = fit.linear(wander_m)
-                else:
-                    scales = layers[-1].scales
-                    value = getattr(scales, name) * change ** (2 if name == "time_s" else 1)
-                    layers = [*layers[:-1], fit.layer(replace(scales, **{name: value}))]
-                _, strengths_m_s, solved = fit.weigh(tried, layers, 2)
-                if solved.misfit > best.misfit - _WORTHWHILE:
-                    break
-                best, linear = solved, tried
-                fit.wander_m, fit.layers, fit.strengths_m_s = wander_m, layers, strengths_m_s
-            if best is not before:
-                break
+        rescale(partial(improves, name), 1 / factor, _MOST_SEARCH_MOVES)
 
 
 def _prefer_steady(fit: Fit) -> None:

@@ -6,11 +6,12 @@ import time
 from contextlib import suppress
 
 from benthic_sim.devices.serial_fake import SerialFake
+from benthic_sim.physics import GRAVITY_M_S2
 from benthic_sim.physics.world import World
 
 HEIGHT_M = 0.5
 PRESSURE_DBAR = (-1.266, 0.000205, 0.0)
-_DBAR_PER_M = 1025 * 9.81 / 10_000
+_DBAR_PER_M = 1025 * GRAVITY_M_S2 / 10_000
 _BANNER = b"\r\nArgonaut-XR\r\nSonTek/YSI, Inc.\r\n\r\n>"
 _START_UP_S = 3.0
 _SLEEP_AFTER_S = 300.0

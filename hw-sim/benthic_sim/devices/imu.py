@@ -6,9 +6,10 @@ import struct
 
 from benthic_sim.devices.mounting import Mounting, euler_rad
 from benthic_sim.devices.serial_fake import SerialFake
+from benthic_sim.physics import GRAVITY_M_S2
 from benthic_sim.physics.build import AS_DRAWN, Build
 from benthic_sim.physics.noise import Drift
-from benthic_sim.physics.world import GRAVITY_M_S2, World
+from benthic_sim.physics.world import World
 
 _TICK_S = 0.0065536
 _CYCLE_S = 3 * _TICK_S

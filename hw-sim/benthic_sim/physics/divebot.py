@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benthic_sim.physics import GRAVITY_M_S2
 from benthic_sim.physics.ocean import Array, Water, at_depth
 
-_GRAVITY_M_S2 = 9.81
 _MASS_KG, _ADDED_MASS_KG = 8.4, 1.5
 _DRAG_AREA_M2 = 0.9 * np.pi * 0.168**2 / 4
 _OIL_M3, _EXPANSION_PER_K, _OIL_J_K = 0.003, 7e-4, 5400.0
@@ -62,7 +62,7 @@ class Divebots:
             1 - _SQUEEZE_PER_DBAR * at_depth(water.pressure_dbar, depth_m)
         )
         volume_m3 += _OIL_M3 * _EXPANSION_PER_K * (self.oil_c - self._start_c)
-        weight_n = _GRAVITY_M_S2 * (_MASS_KG + units.sinking_kg - density_kg_m3 * volume_m3)
+        weight_n = GRAVITY_M_S2 * (_MASS_KG + units.sinking_kg - density_kg_m3 * volume_m3)
         drag_n_s_m = density_kg_m3 * _DRAG_AREA_M2 * units.drag * np.abs(self.sink_m_s) / 2
         # Drag is taken at the step's end, which keeps a long step stable.
         inertia_kg_s = (_MASS_KG + _ADDED_MASS_KG) / step_s

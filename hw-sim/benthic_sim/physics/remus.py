@@ -12,6 +12,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from benthic_sim.physics import GRAVITY_M_S2
+
 Array = NDArray[np.float64]
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,9 +21,8 @@ STEP_S = 0.01
 STATES = 14
 FIN_LIMIT_RAD = math.radians(13.6)
 _FIN_LAG_S = 0.1
-_GRAVITY_M_S2 = 9.81
 _WEIGHT_N = 299.0
-_MASS_KG = _WEIGHT_N / _GRAVITY_M_S2
+_MASS_KG = _WEIGHT_N / GRAVITY_M_S2
 _DROP_M = 0.0196  # of the centre of gravity, below the centre of buoyancy
 _ROLL_KG_M2, _PITCH_KG_M2 = 0.177, 3.45
 _TORQUE_M = -0.543 / 3.86  # the propeller's torque, for each newton of thrust
@@ -114,7 +115,7 @@ def advance(
         current_m_s[1] += STEP_S * change_m_s2[1]
         rates = rates_of(state, orders, hull, current_m_s)
         _, _, _, _, _, _, u, v, w, p, q, r, _, _ = state
-        x, y, z = in_body_axes(state, change_m_s2[0], change_m_s2[1], -_GRAVITY_M_S2)
+        x, y, z = in_body_axes(state, change_m_s2[0], change_m_s2[1], -GRAVITY_M_S2)
         felt[step, 0] = x + rates[6] + q * w - r * v
         felt[step, 1] = y + rates[7] + r * u - p * w
         felt[step, 2] = z + rates[8] + p * v - q * u

@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable
 from random import Random
 
+from benthic_sim.physics import GRAVITY_M_S2
 from benthic_sim.physics.noise import Drift
 from benthic_sim.physics.rail import Rail
 from benthic_sim.physics.sites import Site
@@ -19,7 +20,6 @@ from benthic_sim.physics.vehicle import draw_vehicle
 from benthic_sim.physics.water import Water
 
 STEP_S = 0.01
-GRAVITY_M_S2 = 9.81
 _SLOW_STEPS = 10  # water, battery and rail change slowly, and are updated this seldom
 _STOP_N_M = 3000.0
 _STOP_N_S_M = 90.0

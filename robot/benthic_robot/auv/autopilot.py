@@ -7,6 +7,7 @@ import numpy as np
 
 from benthic_shared.auv import remus
 from benthic_shared.auv.compiled import Array
+from benthic_shared.mechanics import wrapped
 
 Point = tuple[float, float]  # north and east
 
@@ -29,10 +30,6 @@ class Estimate(NamedTuple):
     rates_rad_s: Array
     water_m_s: Array  # its velocity through the water, in its own axes
     current_m_s: Point
-
-
-def short_way(angle_rad: float) -> float:
-    return math.remainder(angle_rad, math.tau)
 
 
 def bearing_rad(start_m: Point, end_m: Point) -> float:
@@ -77,7 +74,7 @@ class Autopilot:
         north_m_s, east_m_s = now.current_m_s
         across_m_s = east_m_s * math.cos(course_rad) - north_m_s * math.sin(course_rad)
         heading_rad = course_rad - math.asin(_limited(across_m_s / remus.CRUISE_M_S, 0.8))
-        state = now.water_m_s[1], now.rates_rad_s[2], short_way(now.yaw_rad - heading_rad)
+        state = now.water_m_s[1], now.rates_rad_s[2], wrapped(now.yaw_rad - heading_rad)
         return _limited(-float(self._steering @ state), remus.FIN_LIMIT_RAD)
 
     def course_along(self, now: Estimate, start_m: Point, end_m: Point, step_s: float) -> float:

@@ -4,9 +4,10 @@ import math
 from itertools import pairwise
 from statistics import fmean
 
-from benthic_robot.auv.autopilot import Autopilot, Estimate, Point, bearing_rad, short_way
+from benthic_robot.auv.autopilot import Autopilot, Estimate, Point, bearing_rad
 from benthic_robot.auv.routes import Route, Waypoint
 from benthic_shared.auv.crossings import Edge
+from benthic_shared.mechanics import wrapped
 
 _WEAVE_RAD = 0.55
 _SHORTEST_STEP_M, _LONGEST_STEP_M = 10.0, 28.0
@@ -74,7 +75,7 @@ class Tracker(Route):
         chords = [(bearing_rad(a, b), math.dist(a, b)) for a, b in pairwise(points_m)]
         self._bend_per_m = 0.0
         if len(chords) == 2:
-            bend_per_m = short_way(chords[1][0] - chords[0][0]) / fmean(c[1] for c in chords)
+            bend_per_m = wrapped(chords[1][0] - chords[0][0]) / fmean(c[1] for c in chords)
             step_m = min(_BEND_PER_STEP_RAD / max(abs(bend_per_m), 1e-6), 1.4 * self.steps_m[-1])
             # A bend seldom lasts, so only part of it is counted on.
             self._bend_per_m = min(max(0.6 * bend_per_m, -0.04), 0.04)
@@ -90,6 +91,6 @@ class Tracker(Route):
         """Once it has gone right round, or nearly so and is back at the start."""
         centre_m, points_m = self._centre_m(), self.crossings_m
         bearings_rad = [bearing_rad(centre_m, point_m) for point_m in points_m]
-        turns = abs(sum(short_way(b - a) for a, b in pairwise(bearings_rad))) / math.tau
+        turns = abs(sum(wrapped(b - a) for a, b in pairwise(bearings_rad))) / math.tau
         near = math.dist(points_m[0], points_m[-1]) < _SHORTEST_STEP_M
         return len(points_m) > 5 and turns >= (0.9 if near else 1.0)

@@ -2,6 +2,7 @@
 
 import math
 
+from benthic_shared.mechanics import tilt_deg
 from benthic_shared.settings.wiring import ImuWiring, body_axes
 
 _QUICK_S = 0.25
@@ -47,7 +48,7 @@ class Lean:
         (rx, ry, rz), (ux, uy, uz) = self._right, self._up
         up = ux * x + uy * y + uz * z
         pitch_deg = math.degrees(math.atan2(-(rx * x + ry * y + rz * z), up))
-        self.tilt_deg = math.degrees(math.atan2(math.sqrt(x * x + y * y + z * z - up * up), up))
+        self.tilt_deg = tilt_deg(up, math.hypot(x, y, z))
         if math.isnan(self._pitch_deg):
             self._pitch_deg = self._resting_deg = self._usual_deg = pitch_deg
         self._pitch_deg += (1 - (1 - self._quick) ** count) * (pitch_deg - self._pitch_deg)

@@ -16,12 +16,13 @@ from benthic_robot.drivers.camera import take_picture
 from benthic_robot.drivers.imu import Imu
 from benthic_robot.drivers.models import open_magnetometer, open_motor
 from benthic_robot.protocols.field import FULL_SCALE_COUNTS, is_saturated
-from benthic_robot.protocols.microstrain import GRAVITY_M_S2
 from benthic_robot.runtime import control
 from benthic_robot.runtime.status import utc_text
+from benthic_shared import mechanics
 from benthic_shared.forecast import outlook
 from benthic_shared.forecast.pulse import load_patrol_mission
 from benthic_shared.forecast.soundness import Measured, concerns
+from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.mission import Mission, Profile
 from benthic_shared.settings.wiring import AdcpWiring, CameraWiring, Wiring, body_axes
 
@@ -110,7 +111,7 @@ def _imu(board: Board, wiring: Wiring, seen: dict[str, float]) -> Task[str]:
         raise DeviceError(f"gravity reads {size_m_s2:.1f} m/s2; hold it still and try again")
     _, up, _ = body_axes(wiring.imu)
     up_m_s2 = sum(a * b for a, b in zip(force_m_s2, up, strict=True))
-    tilt_deg = math.degrees(math.acos(max(-1.0, min(1.0, up_m_s2 / size_m_s2))))
+    tilt_deg = mechanics.tilt_deg(up_m_s2, size_m_s2)
     if tilt_deg > _MAX_TILT_DEG:
         remedy = "stand it upright, or correct imu.up_axis or imu.invert_accel"
         raise DeviceError(f"tilted {tilt_deg:.0f} degrees; {remedy}")

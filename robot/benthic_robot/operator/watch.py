@@ -13,6 +13,7 @@ from benthic_robot.drivers.imu import Imu
 from benthic_robot.drivers.models import open_magnetometer, open_motor
 from benthic_robot.operator.jog import guarded
 from benthic_robot.runtime import control, status_text
+from benthic_shared.mechanics import tilt_deg
 from benthic_shared.settings.wiring import Wiring, body_axes
 
 _HEADING = " field  lean  tilt  volts  amps  C thrust  place"
@@ -42,7 +43,7 @@ def _line(wiring: Wiring, readings: Readings, remark: str) -> str:
             for axis in body_axes(wiring.imu)[:2]
         )
         values["lean"] = math.degrees(math.atan2(-right, up))
-        values["tilt"] = math.degrees(math.acos(up / (math.hypot(*accel) or 1.0)))
+        values["tilt"] = tilt_deg(up, math.hypot(*accel))
     columns = (
         *(("field", 6, 0), ("lean", 5, 1), ("tilt", 5, 1), ("battery_v", 6, 1)),
         *(("thruster_a", 5, 1), ("temperature_c", 2, 0), ("command", 6, 0), ("place", 6, 2)),

@@ -4,6 +4,8 @@ import math
 import struct
 from dataclasses import dataclass
 
+from benthic_shared.mechanics import GRAVITY_M_S2
+
 # The one command that gives attitude with unfiltered acceleration on both models.
 POLL = b"\x0c"
 FIRMWARE = b"\xf0"
@@ -14,7 +16,6 @@ GYRO_GAIN_ADDRESS = 130
 ACCEL_GAIN_ADDRESS = 230
 TICK_ADDRESSES = (238, 240, 242, 246)
 
-GRAVITY_M_S2 = 9.81
 _DEFAULT_TICK_S = 0.0065536
 _GX1_GAIN_DIVISOR = 32_768_000
 

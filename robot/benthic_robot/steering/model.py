@@ -9,7 +9,6 @@ which is linear in each gain. Mass and heights are held, since motion shows only
 """
 
 import math
-from bisect import bisect
 
 from benthic_robot.steering.kalman import Vector
 from benthic_shared.settings.mission import Mission
@@ -56,16 +55,16 @@ class Model:
     def __init__(self, mission: Mission) -> None:
         vehicle, rail = mission.vehicle, mission.rail
         self.vehicle = vehicle
-        self._supports_m = rail.markers_m
+        self.sag_share = rail.sag_share
         # The thesis's vehicle, scaled to this one's mass and height.
-        size_m = max(abs(vehicle.imu_height_m), 0.2)
+        size_m = vehicle.size_m
         self._mass_height_m, self._drag_height_m = 0.57 * size_m, 0.79 * size_m
         inertia_kg_m2 = 0.43 * vehicle.mass_kg * size_m**2
         lean = size_m / inertia_kg_m2
         stiffness = 3.8 * vehicle.mass_kg * lean
         drag, lift_n = vehicle.drag_n_s_m, vehicle.lift_n
         square_drag = vehicle.square_drag_n_s2_m2 or 0.4 * drag
-        friction_n = vehicle.friction_n or 0.04 * lift_n
+        friction_n = vehicle.friction_n or vehicle.usual_friction_n
         prior = {
             CURRENT: (0.0, max(0.05, rail.current_m_s)),
             GYRO_BIAS: (0.0, 0.02),
@@ -107,7 +106,7 @@ class Model:
         """The force of slope and water on a robot at this velocity, without friction."""
         flow_m_s = state[GUST] + state[CURRENT] - velocity_m_s
         drag_n = flow_m_s * (state[DRAG] + state[SQUARE_DRAG] * abs(flow_m_s))
-        return drag_n + state[TILT] + state[SAG] * self.sag_share(state)
+        return drag_n + state[TILT] + state[SAG] * self.sag_share(state[POSITION])
 
     def resting_lean(self, state: Vector) -> float:
         """The pitch of a held robot, for each m/s of water."""
@@ -135,7 +134,7 @@ class Model:
         flow_m_s = state[GUST] + state[CURRENT] - state[VELOCITY] - half_s * along_m_s2
         flow_m_s -= self._drag_height_m * rate_rad_s
         by_flow = state[DRAG] + 2 * state[SQUARE_DRAG] * abs(flow_m_s)
-        sag = self.sag_share(state)
+        sag = self.sag_share(state[POSITION])
         thrust_n = self.thrust_n(state, nominal_n)
         drag_n = flow_m_s * (state[DRAG] + state[SQUARE_DRAG] * abs(flow_m_s))
         rail_n = state[ROLLER_FORCE] + state[TILT] + state[SAG] * sag - state[FRICTION] * rolling
@@ -178,9 +177,3 @@ class Model:
     def _slack(self, nominal_n: float) -> float:
         """1 at no thrust, and 0 at that of a usual hop."""
         return 1 - math.sqrt(abs(nominal_n) / (_USUAL_SPEED_M_S * self.vehicle.drag_n_s_m))
-
-    def sag_share(self, state: Vector) -> float:
-        supports_m, position_m = self._supports_m, state[POSITION]
-        bay = min(max(bisect(supports_m, position_m), 1), len(supports_m) - 1)
-        share = (position_m - supports_m[bay - 1]) / (supports_m[bay] - supports_m[bay - 1])
-        return min(1.0, max(-1.0, 2 * share - 1))

@@ -4,9 +4,9 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
-from benthic_robot.protocols.microstrain import GRAVITY_M_S2
 from benthic_robot.steering import model as m
 from benthic_robot.steering.kalman import Belief
+from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.mission import Mission
 
 _ROLLING_M_S = 0.01
@@ -137,7 +137,10 @@ class Reckoning:
             terms = [(m.POSITION, 1.0), (m.GUST, step_s), (m.CURRENT, step_s), (m.TILT, per_n)]
             terms += [(m.THRUST_RIGHT if nominal_n > 0 else m.THRUST_LEFT, push_m)]
             terms += [(m.HOP_GAIN, push_m), (m.FRICTION, -math.copysign(per_n, travel_m))]
-            terms += [(m.DRAG, -travel_m / drag_n_s_m), (m.SAG, per_n * model.sag_share(state))]
+            terms += [
+                (m.DRAG, -travel_m / drag_n_s_m),
+                (m.SAG, per_n * model.sag_share(state[m.POSITION])),
+            ]
             position_m = state[m.POSITION] + travel_m
             belief.assign(m.POSITION, terms)
             belief.mean[m.POSITION] = position_m

@@ -7,6 +7,7 @@ import numpy as np
 from benthic_shared.auv import state as s
 from benthic_shared.auv.compiled import Array, compiled
 from benthic_shared.auv.unscented import gather, product, scatter
+from benthic_shared.mechanics import GRAVITY_M_S2
 
 Triple = tuple[float, float, float]
 Rotation = tuple[Triple, Triple, Triple]  # by rows
@@ -124,9 +125,9 @@ def carry(
     extra_rad_s = added(triple(mean, s.GYRO_BIAS), triple(point, s.GYRO_BIAS), -1.0)
     extra_rad = added((0.0, 0.0, 0.0), extra_rad_s, covered_s)
     speed = added(added(speed, extra_m_s2, covered_s), crossed(extra_rad, speed), 0.5)
-    speed = added(rotated(start, speed), (0.0, 0.0, s.GRAVITY_M_S2), covered_s)
+    speed = added(rotated(start, speed), (0.0, 0.0, GRAVITY_M_S2), covered_s)
     place = rotated(start, added(place, extra_m_s2, covered_s**2 / 2))
-    place = added(place, (0.0, 0.0, s.GRAVITY_M_S2), covered_s**2 / 2)
+    place = added(place, (0.0, 0.0, GRAVITY_M_S2), covered_s**2 / 2)
     for n in range(3):
         point[s.POSITION + n] += place[n]
         point[s.VELOCITY + n] += speed[n]

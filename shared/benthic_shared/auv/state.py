@@ -24,8 +24,6 @@ REFUSALS = 12  # in a row, by kind
 DOUBT = REFUSALS + KINDS  # variance to add to each of the first nine states
 MEMORY = DOUBT + 9
 
-GRAVITY_M_S2 = 9.81
-
 
 class Setup(NamedTuple):
     walks: Array  # the variance that each state gains in a second

@@ -7,12 +7,10 @@ import math
 
 import numpy as np
 
+from benthic_shared import mechanics
 from benthic_shared.auv.compiled import Array, compiled
 
-
-@compiled
-def wrapped(angle_rad: float) -> float:
-    return angle_rad - math.tau * math.floor(angle_rad / math.tau + 0.5)
+wrapped = compiled(mechanics.wrapped)
 
 
 @compiled

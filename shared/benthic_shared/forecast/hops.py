@@ -1,7 +1,6 @@
 """Hops and traversals of a point mass, with the mission's drag, friction, slope and current."""
 
 import math
-from bisect import bisect
 from dataclasses import dataclass, replace
 
 from benthic_shared.forecast.pulse import nominal_thrust_n, pulse_command
@@ -40,16 +39,13 @@ class Cycle:
 
 def friction_n(mission: Mission) -> float:
     vehicle = mission.vehicle
-    return 0.04 * vehicle.lift_n if vehicle.friction_n is None else vehicle.friction_n
+    return vehicle.usual_friction_n if vehicle.friction_n is None else vehicle.friction_n
 
 
 def slope_force_n(mission: Mission, position_m: float) -> float:
     """The robot floats, so a sagging rail draws it towards the nearer support."""
     rail = mission.rail
-    supports_m = sorted({0.0, *rail.markers_m, rail.span_m})
-    bay = min(max(bisect(supports_m, position_m), 1), len(supports_m) - 1)
-    share = (position_m - supports_m[bay - 1]) / (supports_m[bay] - supports_m[bay - 1])
-    slope_deg = rail.tilt_deg + rail.sag_deg * (2 * share - 1)
+    slope_deg = rail.tilt_deg + rail.sag_deg * rail.sag_share(position_m)
     return mission.vehicle.lift_n * math.sin(math.radians(slope_deg))
 
 

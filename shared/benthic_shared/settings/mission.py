@@ -1,13 +1,16 @@
 """The mission file: the rail, the vehicle, and how to patrol. See docs/settings.md."""
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
 from benthic_shared.errors import InputError
+from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.sampling import Adaptation, Sampling, Schedule
 from benthic_shared.settings.schema import ConflictError, bounded, load_settings
 
@@ -45,6 +48,17 @@ class Rail:
     def longest_gap_m(self) -> float:
         return max((right - left for left, right in pairwise(self.markers_m)), default=self.span_m)
 
+    @cached_property
+    def supports_m(self) -> list[float]:
+        return sorted({0.0, *self.markers_m, self.span_m})
+
+    def sag_share(self, position_m: float) -> float:
+        """The slope that sag adds, from -1 just right of a support to 1 just left of the next."""
+        supports_m = self.supports_m
+        bay = min(max(bisect(supports_m, position_m), 1), len(supports_m) - 1)
+        share = (position_m - supports_m[bay - 1]) / (supports_m[bay] - supports_m[bay - 1])
+        return min(1.0, max(-1.0, 2 * share - 1))
+
     @property
     def has_end_markers(self) -> bool:
         return max(self.markers_m[0], self.span_m - self.markers_m[-1]) <= _MARKER_TOLERANCE_M
@@ -76,7 +90,16 @@ class Vehicle:
     @property
     def lift_n(self) -> float:
         """Unless it is given, the share of its weight that the thesis's vehicle has."""
-        return self.net_lift_n or 0.045 * 9.81 * self.mass_kg
+        return self.net_lift_n or 0.045 * GRAVITY_M_S2 * self.mass_kg
+
+    @property
+    def usual_friction_n(self) -> float:
+        return 0.04 * self.lift_n
+
+    @property
+    def size_m(self) -> float:
+        """The IMU is at the top, so its height gives the vehicle's size."""
+        return max(abs(self.imu_height_m), 0.2)
 
 
 @dataclass(frozen=True)

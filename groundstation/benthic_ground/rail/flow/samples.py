@@ -9,9 +9,10 @@ from benthic_ground.adcp.profiles import Profiles
 from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.track.estimate import Track
-from benthic_ground.rail.track.signals import GRAVITY_M_S2, held_integral, mean_pitch_rad
+from benthic_ground.rail.track.signals import held_integral, mean_pitch_rad
 from benthic_ground.rail.track.stamps import Stamps, stamp
 from benthic_ground.rail.track.traversals import Traversal
+from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.mission import Rail
 
 _DRIFT_M_S = 0.005

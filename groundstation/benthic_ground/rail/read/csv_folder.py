@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from benthic_ground.common.arrays import Floats, Series, thinned
+from benthic_ground.files.clock_checks import check_overlap, check_steps
 from benthic_ground.files.table_reader import read_table
 from benthic_ground.rail.recording import (
     Fixes,
@@ -19,10 +20,10 @@ from benthic_ground.rail.recording import (
 )
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import find_file
+from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.mission import FULL_COMMAND, Mission
 
 S = TypeVar("S", bound=Series)
-_GRAVITY_M_S2 = 9.81
 
 
 def read_rail_tables(folder: Path, mission: Mission) -> Recording:
@@ -44,8 +45,8 @@ def read_rail_tables(folder: Path, mission: Mission) -> Recording:
         return kind(table.columns.pop(key), **table.columns)
 
     imu = read(Imu, "imu.csv", compact=True)
-    if imu is None or len(imu) < 10:
-        raise InputError(f"{folder / 'imu.csv'} has under 10 rows. Is it the right file?")
+    imu = read(Imu, "imu.csv", compact=True) or Imu(np.empty(0), np.empty(0))
+    check_steps(folder / "imu.csv", imu.time_s, 2)
     thruster = read(Thruster, "thruster.csv", compact=True)
     magnetometer = read(Magnetometer, "magnetometer.csv", compact=True)
     fixes = read(Fixes, "fixes.csv")
@@ -76,20 +77,15 @@ def _spread(values: Floats) -> float:
 
 def _check_imu(path: Path, imu: Imu) -> None:
     """Refuse what is plainly in another unit."""
-    step_s = float(np.median(np.diff(imu.time_s[:10_000])))
-    if step_s >= 2:
-        raise InputError(f"{path}: rows are {step_s:g} apart. Give time_s in seconds, not ms.")
-    if step_s <= 0:
-        raise InputError(f"{path}: most rows repeat a time. Save time_s with more decimals.")
     if imu.accel_z_m_s2 is not None:
         up_m_s2 = float(np.nanmedian(thinned(imu.accel_z_m_s2)))
-        if not 0.8 < up_m_s2 / _GRAVITY_M_S2 < 1.2:
+        if not 0.8 < up_m_s2 / GRAVITY_M_S2 < 1.2:
             remedy = "Give specific force in m/s2 with z up, so that it reads +9.81 at rest."
             if 0.8 < abs(up_m_s2) < 1.2:
                 remedy = "That looks like g: multiply both accelerations by 9.81."
             raise InputError(f"{path}: accel_z_m_s2 is typically {up_m_s2:.2f}. {remedy}")
     # Tilt shows in the accelerometer, so the angles cannot be far larger than it allows.
-    tilt_rad = _spread(imu.accel_x_m_s2) / _GRAVITY_M_S2
+    tilt_rad = _spread(imu.accel_x_m_s2) / GRAVITY_M_S2
     for name, values, limit in (
         ("pitch_rad", imu.pitch_rad, max(0.2, 8 * tilt_rad)),
         ("gyro_y_rad_s", imu.gyro_y_rad_s, max(0.5, 15 * tilt_rad)),
@@ -100,13 +96,10 @@ def _check_imu(path: Path, imu: Imu) -> None:
 
 
 def _check_clock(path: Path, series: Series, imu: Imu) -> None:
-    start_s, end_s = imu.time_s[0], imu.time_s[-1]
     last_s = series.end_s.max() if isinstance(series, Rests) else series.time_s[-1]
     # A lone thruster row holds from any earlier time.
     held = isinstance(series, Thruster) and len(series) == 1
-    if series.time_s[0] > end_s + 1 or (last_s < start_s - 1 and not held):
-        times = f"{series.time_s[0]:.1f} to {last_s:.1f} s, imu.csv {start_s:.1f} to {end_s:.1f} s"
-        raise InputError(f"{path} covers {times}. Put all the tables on one clock.")
+    check_overlap(path, series.time_s[0], np.inf if held else last_s, "imu.csv", imu.time_s)
 
 
 def _check_values(path: Path, series: Series, mission: Mission) -> None:

@@ -14,7 +14,8 @@ from scipy.signal import lfilter
 
 from benthic_ground.common.arrays import Floats, evenly_chosen
 from benthic_ground.rail.recording import Recording, Thruster
-from benthic_ground.rail.track.signals import GRAVITY_M_S2, bin_means, held_integral, thrust_n
+from benthic_ground.rail.track.signals import bin_means, held_integral, thrust_n
+from benthic_shared.mechanics import GRAVITY_M_S2
 
 _STEP_S = 0.4
 _BEFORE_S, _AFTER_S = 0.8, 8.0  # around the start of a push

@@ -4,9 +4,9 @@ import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats, runs_of, within
 from benthic_ground.rail.recording import Imu, Recording, Thruster
+from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.mission import Vehicle
 
-GRAVITY_M_S2 = 9.81
 BRAKE_SETTLING_S = 0.5
 
 

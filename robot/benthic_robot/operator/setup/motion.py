@@ -12,8 +12,8 @@ from typing import cast
 
 from benthic_robot.operator.setup.recorder import Recording, Sample
 from benthic_robot.operator.setup.thrust import COAST_S
-from benthic_robot.protocols.microstrain import GRAVITY_M_S2
 from benthic_shared.errors import BenthicError
+from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.wiring import Axis, Vector
 
 _MOST_SKEW_DEG = 25.0

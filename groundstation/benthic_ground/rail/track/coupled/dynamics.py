@@ -17,6 +17,7 @@ import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats, Integers
 from benthic_ground.common.compiled import hot, inlined
+from benthic_shared.mechanics import GRAVITY_M_S2
 
 # The first four states move by the model. Each of the rest decays, and takes new noise.
 POSITION, VELOCITY, PITCH, PITCH_RATE = range(4)
@@ -34,7 +35,6 @@ STIFFNESS, DAMPING, DRAG, SQUARE_DRAG, IMU_HEIGHT = range(6, 11)
 PLACE, FIELD, FLOW, ACCEL, GYRO = range(5)
 MEASUREMENTS = 5
 
-_GRAVITY_M_S2 = 9.81
 _OUTLIER_SD = 5.0
 _LEAST_FRICTION_M_S2 = 1e-4
 _STICTION_BLUR = 0.1  # of the friction limit
@@ -313,8 +313,8 @@ def _imu_row(
     """The step's mean specific force or pitch rate, as a row, its derivative and an offset."""
     of_velocity, of_pitch, of_rate = 0.0, 1 / step_s, 0.0
     if m == ACCEL:
-        of_velocity, of_pitch = 1 / step_s, -_GRAVITY_M_S2 / 2
-        of_rate = values[IMU_HEIGHT] / step_s + _GRAVITY_M_S2 * step_s / 12
+        of_velocity, of_pitch = 1 / step_s, -GRAVITY_M_S2 / 2
+        of_rate = values[IMU_HEIGHT] / step_s + GRAVITY_M_S2 * step_s / 12
     for j in range(STATES):
         row[j] = of_velocity * rows[1, j] + of_pitch * rows[2, j] + of_rate * rows[3, j]
     for c in range(direct.shape[1]):
@@ -323,7 +323,7 @@ def _imu_row(
         )
     offset = of_velocity * offsets[1] + of_pitch * offsets[2] + of_rate * offsets[3]
     if m == ACCEL:
-        row[PITCH] -= _GRAVITY_M_S2
+        row[PITCH] -= GRAVITY_M_S2
         rate_change = _dot(rows[PITCH_RATE], x) + offsets[PITCH_RATE]
         derivative[column[IMU_HEIGHT]] += rate_change / step_s
     row[ACCEL_BIAS if m == ACCEL else GYRO_BIAS] = 1.0

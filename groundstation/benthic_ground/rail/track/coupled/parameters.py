@@ -8,7 +8,7 @@ import numpy as np
 from benthic_ground.common.arrays import Booleans, Floats, Integers
 from benthic_ground.rail.track.coupled import dynamics as dyn
 from benthic_ground.rail.track.coupled.dynamics import Terms
-from benthic_shared.settings.mission import Mission, Vehicle
+from benthic_shared.settings.mission import Mission
 
 # These follow the parameters that `dynamics` names.
 THRUST_RIGHT, THRUST_LEFT, THRUST_BEND, THRUST_KNEE, THRUST_DELAY = range(11, 16)
@@ -72,11 +72,6 @@ class Prior:
         return moved
 
 
-def size_m(vehicle: Vehicle) -> float:
-    """The IMU is at the top, so its height gives the vehicle's size."""
-    return max(abs(vehicle.imu_height_m), 0.2)
-
-
 def mission_prior(mission: Mission, field_scale: float) -> Prior:
     """The thesis's vehicle, scaled to the mission's mass and size, with wide margins.
 
@@ -84,7 +79,7 @@ def mission_prior(mission: Mission, field_scale: float) -> Prior:
     """
     vehicle = mission.vehicle
     mass_kg, drag_n_s_m = vehicle.mass_kg, vehicle.drag_n_s_m
-    height_m = size_m(vehicle)
+    height_m = vehicle.size_m
     lift_n, rail = vehicle.lift_n, mission.rail
     arm_m, mass_kg_m2 = 0.79 * height_m, mass_kg * height_m**2
     tilt_n, sag_n = (lift_n * math.sin(math.radians(a)) for a in (rail.tilt_deg, rail.sag_deg))
@@ -107,7 +102,7 @@ def mission_prior(mission: Mission, field_scale: float) -> Prior:
         THRUST_BEND: (0.0, 0.3, False),
         THRUST_KNEE: (0.0, 0.3, False),
         THRUST_DELAY: (0.0, 0.2, False),
-        FRICTION: (vehicle.friction_n or 0.04 * lift_n, 1.0, True),
+        FRICTION: (vehicle.friction_n or vehicle.usual_friction_n, 1.0, True),
         TILT: (tilt_n, 0.03 * lift_n, False),
         SAG: (sag_n, 0.06 * lift_n, False),
         MARKER_WIDTH: (0.065, 0.4, True),

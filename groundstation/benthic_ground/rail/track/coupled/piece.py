@@ -55,7 +55,7 @@ class PieceFit:
     def __init__(self, recording: Recording, landmarks: Landmarks, piece: Piece) -> None:
         part = recording.between(piece.start_s, piece.end_s)
         mission, peak = recording.mission, peak_command(recording)
-        self.piece = piece
+        self.piece, self._rail = piece, mission.rail
         self._span_m = mission.rail.span_m
         self._markers_m = np.array(mission.rail.markers_m)
         self._maps = par.Maps(self._span_m)
@@ -180,9 +180,8 @@ class PieceFit:
         count = len(self.steps)
         position_m = self.track.position_m if self.track else np.zeros(count)
         placed = float(self.track is not None)
-        supports_m = np.unique([0, *self._markers_m, self._span_m])
-        bay = np.interp(position_m, supports_m, np.arange(len(supports_m)))
-        sag = 2 * (bay - np.minimum(bay.astype(int), len(supports_m) - 2)) - 1
+        corners_m = np.add.outer(self._rail.supports_m, [-1e-9, 0]).ravel()
+        sag = np.interp(position_m, corners_m, [*map(self._rail.sag_share, corners_m)])
         result = []
         for which, named in (
             (par.SLOPE_MAP, {par.TILT: np.ones(count), par.SAG: placed * sag}),

@@ -59,7 +59,7 @@ def current_samples(recording: Recording, steps: Steps) -> Binned:
     ends_s = np.array([profiles.time_s, profiles.time_s + profiles.duration_s])
     held = np.diff(np.interp(ends_s, steps.edges_s, free_s), axis=0)[0] == 0
     usable = held & (overall_flag(profiles, signal_tests(profiles))[:, 0] == Flag.GOOD)
-    robot_m = par.size_m(recording.mission.vehicle)
+    robot_m = recording.mission.vehicle.size_m
     shear = (robot_m / (recording.adcp_height_m + profiles.range_m[:, 0])) ** _SHEAR_POWER
     along_m_s = shear * profiles.velocity_m_s[:, 0, 0]
     return bin_samples(steps.edges_s, ends_s.mean(axis=0)[usable], along_m_s[usable])
