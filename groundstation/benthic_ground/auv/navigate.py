@@ -151,6 +151,8 @@ def _tuned(dive: Dive) -> Vehicle:
             replace(part, vehicle=replace(vehicle, noise=replace(noise, **changes))), events
         )
 
+    best = misfit()
+
     def improves(name: str, change: float) -> bool:
         nonlocal best, noise
         value = getattr(noise, name) * change
@@ -163,7 +165,6 @@ def _tuned(dive: Dive) -> Vehicle:
         best, noise = tried, replace(noise, **{name: value})
         return True
 
-    best = misfit()
     with progress_bar("Measuring the noise", len(_TUNING_FACTORS) * len(free)) as advance:
         for factor in _TUNING_FACTORS:
             for name in free:

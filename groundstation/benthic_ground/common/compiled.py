@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from benthic_shared.host.kernel_cache import keyed_on_imports
+
 F = TypeVar("F", bound=Callable[..., Any])
 # Sums may be reordered, so that they vectorise; NaN keeps its meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
@@ -14,19 +16,20 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 
 def kernel(function: F) -> F:
     """Compiled once per installation. It releases the GIL, so threads can share the cores."""
-    return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    return cast(F, keyed_on_imports(numba.njit(cache=True, nogil=True, **_OPTIONS)(function)))
 
 
 def hot(function: F) -> F:
-    """A kernel, or a large helper in its file, that allocates nothing.
+    """A kernel, or a large helper, that allocates nothing.
 
     It can then do without reference counts, which would cost more than its arithmetic.
     """
-    return cast(F, numba.njit(cache=True, nogil=True, _nrt=False, **_OPTIONS)(function))
+    compile_ = numba.njit(cache=True, nogil=True, _nrt=False, **_OPTIONS)
+    return cast(F, keyed_on_imports(compile_(function)))
 
 
 def inlined(function: F) -> F:
-    """A helper of a kernel. It must live in the kernel's file, or the cache misses its changes."""
+    """A small helper of a kernel."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 

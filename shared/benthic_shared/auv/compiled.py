@@ -6,6 +6,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from benthic_shared.host.kernel_cache import keyed_on_imports
+
 F = TypeVar("F", bound=Callable[..., Any])
 Array = NDArray[np.floating[Any]]
 
@@ -15,4 +17,5 @@ def compiled(function: F) -> F:
         import numba
     except ImportError:
         return function
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy")
+    return cast(F, keyed_on_imports(compile_(function)))

@@ -18,8 +18,8 @@ from benthic_ground.rail.calibrate.thrust_curve import (
 )
 from benthic_ground.rail.read.deployment import read_recording
 from benthic_ground.rail.recording import Recording
-from benthic_ground.rail.track.coupled import dynamics as dyn
 from benthic_ground.rail.track.coupled import parameters as par
+from benthic_ground.rail.track.coupled import states as st
 from benthic_ground.rail.track.locate import survey
 from benthic_ground.rail.track.schedule import learn_model
 from benthic_ground.rail.track.signals import peak_command, thrust_n
@@ -89,9 +89,9 @@ def learn_sections(recording: Recording, pulled: Curve | None) -> dict[str, Any]
     return {
         "rail": {"tilt_deg": degrees(values[par.TILT]), "sag_deg": degrees(values[par.SAG])},
         "vehicle": {
-            "mass_kg": force(dyn.MASS),
-            "drag_n_s_m": force(dyn.DRAG),
-            "square_drag_n_s2_m2": force(dyn.SQUARE_DRAG),
+            "mass_kg": force(st.MASS),
+            "drag_n_s_m": force(st.DRAG),
+            "square_drag_n_s2_m2": force(st.SQUARE_DRAG),
             "friction_n": force(par.FRICTION),
             "net_lift_n": round(vehicle.lift_n, 3),
             "thrust_curve": [list(pair) for pair in curve],

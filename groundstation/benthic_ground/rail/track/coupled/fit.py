@@ -8,9 +8,9 @@ import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats, Integers, white_noise_sd
 from benthic_ground.rail.recording import Recording
-from benthic_ground.rail.track.coupled import dynamics as dyn
 from benthic_ground.rail.track.coupled import noise
 from benthic_ground.rail.track.coupled import parameters as par
+from benthic_ground.rail.track.coupled import states as st
 from benthic_ground.rail.track.coupled.piece import Evidence, PieceFit
 from benthic_ground.rail.track.coupled.upsets import name_upsets
 from benthic_ground.rail.track.estimate import Estimate, Track
@@ -26,7 +26,7 @@ _LONGEST_STEP_SD = 1.5
 _SHAPE = par.MARKER_WIDTH, par.MARKER_LOBE, par.FIELD_DELAY
 _SETTLE_FROM_PASS = 6
 # What a flat battery and fouling change over weeks, and by how much, as a logarithm.
-_WEARING = {par.THRUST_RIGHT: 0.1, par.THRUST_LEFT: 0.1, par.FRICTION: 0.2, dyn.DRAG: 0.03}
+_WEARING = {par.THRUST_RIGHT: 0.1, par.THRUST_LEFT: 0.1, par.FRICTION: 0.2, st.DRAG: 0.03}
 # The linearised filter is too sure of itself, by about this much on the project's simulator.
 # That counts as a few arrivals, against those that the deployment itself provides.
 _USUAL_WIDENING = 1.4
@@ -175,7 +175,7 @@ class _Learner:
             variance_m2 += doubt_m2 + np.minimum(self._start.doubt_m2[bins], 4 * variance_m2)
             sd_m = np.sqrt(widening**2 * variance_m2 + _SURVEY_SD_M**2)
             track = Track(fit.track.time_s, position_m, sd_m, fit.track.velocity_m_s)
-            incidents = name_upsets(fit.upsets, fit.steps, track, self._values[dyn.DRAG])
+            incidents = name_upsets(fit.upsets, fit.steps, track, self._values[st.DRAG])
             estimates.append(Estimate(track, tuple(incidents), fit.leans).kept(fit.piece))
         model = Model(self._values, self._levels, widening, totals / np.maximum(counts, 1))
         return model, estimates

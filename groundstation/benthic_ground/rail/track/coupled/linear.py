@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benthic_ground.common.arrays import Floats
-from benthic_ground.rail.track.coupled.dynamics import Terms
+from benthic_ground.rail.track.coupled.states import Terms
 
 _TERMS = 4
 

@@ -7,8 +7,8 @@ import numpy as np
 from benthic_ground.common.arrays import Booleans, Floats, Integers, Series, runs_of, within
 from benthic_ground.rail.recording import Fixes, Recording
 from benthic_ground.rail.track.coupled import parameters as par
-from benthic_ground.rail.track.coupled.dynamics import Terms
 from benthic_ground.rail.track.coupled.linear import Linear
+from benthic_ground.rail.track.coupled.states import Terms
 from benthic_ground.rail.track.coupled.steps import Steps
 from benthic_ground.rail.track.delays import reading_delays_s
 from benthic_ground.rail.track.estimate import Track

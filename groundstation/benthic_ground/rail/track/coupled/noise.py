@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats
-from benthic_ground.rail.track.coupled import dynamics as dyn
+from benthic_ground.rail.track.coupled import states as st
 from benthic_ground.rail.track.coupled.steps import Binned, Steps
 
 # A source's slot is its state, or STATES plus its measurement.
-ACCEL, GYRO, FIELD, FLOW = (dyn.STATES + m for m in (dyn.ACCEL, dyn.GYRO, dyn.FIELD, dyn.FLOW))
+ACCEL, GYRO, FIELD, FLOW = (st.STATES + m for m in (st.ACCEL, st.GYRO, st.FIELD, st.FLOW))
 
 _TIME_CONSTANTS_S = {
-    dyn.EDDY: 2.0,
-    dyn.GUST: 15.0,
-    dyn.THRUST_ERROR: 1.0,
-    dyn.ROLLER_FORCE: 4.0,
+    st.EDDY: 2.0,
+    st.GUST: 15.0,
+    st.THRUST_ERROR: 1.0,
+    st.ROLLER_FORCE: 4.0,
 }
 
 
@@ -28,27 +28,27 @@ class Source:
 
 
 SOURCES = (
-    Source("eddy", dyn.EDDY, "steady", 0.005),
-    Source("gust", dyn.GUST, "steady", 0.01),
-    Source("current", dyn.CURRENT, "walk", 0.0005),
-    Source("current along the rail", dyn.CURRENT, "travel", 0.005),
-    Source("accelerometer bias", dyn.ACCEL_BIAS, "walk", 0.0005),
-    Source("gyro bias", dyn.GYRO_BIAS, "walk", 0.0001),
-    Source("field drift", dyn.FIELD_DRIFT, "walk", 0.0002),
-    Source("field along the rail", dyn.FIELD_DRIFT, "travel", 0.001),
-    Source("hop gain", dyn.HOP_GAIN, "hop", 0.06),
-    Source("slow gain", dyn.SLOW_GAIN, "walk", 0.0003),
-    Source("thrust", dyn.THRUST_ERROR, "steady thrust", 0.03),
-    Source("roller force", dyn.ROLLER_FORCE, "steady", 0.004),
-    Source("roller force along the rail", dyn.ROLLER_FORCE, "travel", 0.005),
-    Source("kick", dyn.KICK, "white", 0.002),
-    Source("end stop", dyn.KICK, "stop", 0.5),
-    Source("pushing on an end stop", dyn.KICK, "stop thrust", 2.0),
-    Source("brake going on", dyn.KICK, "braking", 0.1),
-    Source("brake coming off", dyn.KICK, "releasing", 0.03),
+    Source("eddy", st.EDDY, "steady", 0.005),
+    Source("gust", st.GUST, "steady", 0.01),
+    Source("current", st.CURRENT, "walk", 0.0005),
+    Source("current along the rail", st.CURRENT, "travel", 0.005),
+    Source("accelerometer bias", st.ACCEL_BIAS, "walk", 0.0005),
+    Source("gyro bias", st.GYRO_BIAS, "walk", 0.0001),
+    Source("field drift", st.FIELD_DRIFT, "walk", 0.0002),
+    Source("field along the rail", st.FIELD_DRIFT, "travel", 0.001),
+    Source("hop gain", st.HOP_GAIN, "hop", 0.06),
+    Source("slow gain", st.SLOW_GAIN, "walk", 0.0003),
+    Source("thrust", st.THRUST_ERROR, "steady thrust", 0.03),
+    Source("roller force", st.ROLLER_FORCE, "steady", 0.004),
+    Source("roller force along the rail", st.ROLLER_FORCE, "travel", 0.005),
+    Source("kick", st.KICK, "white", 0.002),
+    Source("end stop", st.KICK, "stop", 0.5),
+    Source("pushing on an end stop", st.KICK, "stop thrust", 2.0),
+    Source("brake going on", st.KICK, "braking", 0.1),
+    Source("brake coming off", st.KICK, "releasing", 0.03),
     Source("accelerometer at an end stop", ACCEL, "stop", 0.1),
     Source("accelerometer under braking", ACCEL, "braking", 0.05),
-    Source("torque kick", dyn.TORQUE_KICK, "white", 0.001),
+    Source("torque kick", st.TORQUE_KICK, "white", 0.001),
     Source("accelerometer", ACCEL, "sample", 1.0),
     Source("accelerometer shaking", ACCEL, "sample thrust", 0.003),
     Source("gyro", GYRO, "sample", 1.0),
@@ -58,13 +58,13 @@ SOURCES = (
 )
 SLOTS = np.array([source.slot for source in SOURCES])
 # The sources that change from hour to hour, and that can be judged without the maps.
-WEATHER = np.isin(SLOTS, (dyn.EDDY, dyn.GUST, dyn.HOP_GAIN, ACCEL, GYRO))
+WEATHER = np.isin(SLOTS, (st.EDDY, st.GUST, st.HOP_GAIN, ACCEL, GYRO))
 
 
 def first_levels(mass_kg: float, field_scale: float, sample_sd: dict[int, float]) -> Floats:
     """Variances to start from. Forces scale with mass, and the field with a marker's signal."""
-    scales = dict.fromkeys((dyn.ROLLER_FORCE, dyn.KICK, dyn.TORQUE_KICK), mass_kg)
-    scales[dyn.FIELD_DRIFT] = field_scale
+    scales = dict.fromkeys((st.ROLLER_FORCE, st.KICK, st.TORQUE_KICK), mass_kg)
+    scales[st.FIELD_DRIFT] = field_scale
     return np.square(
         [
             source.first_sd
@@ -77,11 +77,11 @@ def first_levels(mass_kg: float, field_scale: float, sample_sd: dict[int, float]
 
 def decays(steps: Steps) -> Floats:
     """[step, state]: the share of each state that outlasts the step before."""
-    decay = np.ones((len(steps), dyn.STATES))
+    decay = np.ones((len(steps), st.STATES))
     for state, time_constant_s in _TIME_CONSTANTS_S.items():
         decay[:, state] = np.exp(-np.diff(steps.edges_s) / time_constant_s)
-    decay[:, dyn.HOP_GAIN] = ~steps.hop_starts
-    decay[:, [dyn.KICK, dyn.TORQUE_KICK]] = 0
+    decay[:, st.HOP_GAIN] = ~steps.hop_starts
+    decay[:, [st.KICK, st.TORQUE_KICK]] = 0
     return decay
 
 

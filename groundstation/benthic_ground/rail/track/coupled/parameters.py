@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats, Integers
-from benthic_ground.rail.track.coupled import dynamics as dyn
-from benthic_ground.rail.track.coupled.dynamics import Terms
+from benthic_ground.rail.track.coupled import states as st
+from benthic_ground.rail.track.coupled.states import Terms
 from benthic_shared.settings.mission import Mission
 
-# These follow the parameters that `dynamics` names.
+# These follow the parameters that `states` names.
 THRUST_RIGHT, THRUST_LEFT, THRUST_BEND, THRUST_KNEE, THRUST_DELAY = range(11, 16)
 THRUST_TERMS = np.arange(THRUST_RIGHT, THRUST_DELAY + 1)
 FRICTION, TILT, SAG = range(16, 19)
@@ -86,17 +86,17 @@ def mission_prior(mission: Mission, field_scale: float) -> Prior:
     named = {
         # Scaling every force leaves the motion as it is, and so, nearly, does scaling every
         # height. So mass and its height are held, and the rest are learnt relative to them.
-        dyn.MASS: (mass_kg, 0.0, True),
-        dyn.MASS_HEIGHT: (0.57 * height_m, 0.0, True),
-        dyn.INERTIA: (0.43 * mass_kg_m2, 0.6, True),
-        dyn.THRUST_HEIGHT: (0.4 * height_m, 0.3 * height_m, False),
-        dyn.DRAG_HEIGHT: (arm_m, 0.4, True),
-        dyn.SWEEP_HEIGHT: (arm_m, 0.5 * height_m, False),
-        dyn.STIFFNESS: (3.8 * mass_kg * height_m, 0.6, True),
-        dyn.DAMPING: (0.4 * mass_kg_m2, mass_kg_m2, False),
-        dyn.DRAG: (drag_n_s_m, 0.3, True),
-        dyn.SQUARE_DRAG: (vehicle.square_drag_n_s2_m2 or 0.4 * drag_n_s_m, 1.5, True),
-        dyn.IMU_HEIGHT: (vehicle.imu_height_m, 0.1 * height_m, False),
+        st.MASS: (mass_kg, 0.0, True),
+        st.MASS_HEIGHT: (0.57 * height_m, 0.0, True),
+        st.INERTIA: (0.43 * mass_kg_m2, 0.6, True),
+        st.THRUST_HEIGHT: (0.4 * height_m, 0.3 * height_m, False),
+        st.DRAG_HEIGHT: (arm_m, 0.4, True),
+        st.SWEEP_HEIGHT: (arm_m, 0.5 * height_m, False),
+        st.STIFFNESS: (3.8 * mass_kg * height_m, 0.6, True),
+        st.DAMPING: (0.4 * mass_kg_m2, mass_kg_m2, False),
+        st.DRAG: (drag_n_s_m, 0.3, True),
+        st.SQUARE_DRAG: (vehicle.square_drag_n_s2_m2 or 0.4 * drag_n_s_m, 1.5, True),
+        st.IMU_HEIGHT: (vehicle.imu_height_m, 0.1 * height_m, False),
         THRUST_RIGHT: (1.0, 0.3, True),
         THRUST_LEFT: (1.0, 0.3, True),
         THRUST_BEND: (0.0, 0.3, False),

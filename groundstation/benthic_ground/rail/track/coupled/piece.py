@@ -6,12 +6,12 @@ import numpy as np
 
 from benthic_ground.common.arrays import Floats, Integers, within
 from benthic_ground.rail.recording import Recording
-from benthic_ground.rail.track.coupled import dynamics as dyn
 from benthic_ground.rail.track.coupled import markers, noise, surroundings
 from benthic_ground.rail.track.coupled import parameters as par
-from benthic_ground.rail.track.coupled.dynamics import Inputs, Terms
+from benthic_ground.rail.track.coupled import states as st
 from benthic_ground.rail.track.coupled.linear import of_other_states
 from benthic_ground.rail.track.coupled.smoother import Pass, run_pass
+from benthic_ground.rail.track.coupled.states import Inputs, Terms
 from benthic_ground.rail.track.coupled.steps import make_steps
 from benthic_ground.rail.track.coupled.upsets import Upsets, arrivals, find_upsets, odd_hops
 from benthic_ground.rail.track.delays import thrust_doubt_n2
@@ -22,16 +22,16 @@ from benthic_ground.rail.track.sessions import Piece
 from benthic_ground.rail.track.signals import peak_command, thrust_n
 
 _FIRST_SD = {
-    dyn.VELOCITY: 0.1,
-    dyn.PITCH: 0.03,
-    dyn.PITCH_RATE: 0.05,
-    dyn.EDDY: 0.01,
-    dyn.GUST: 0.02,
-    dyn.CURRENT: 0.1,
-    dyn.ACCEL_BIAS: 0.5,
-    dyn.GYRO_BIAS: 0.03,
-    dyn.HOP_GAIN: 0.1,
-    dyn.SLOW_GAIN: 0.01,
+    st.VELOCITY: 0.1,
+    st.PITCH: 0.03,
+    st.PITCH_RATE: 0.05,
+    st.EDDY: 0.01,
+    st.GUST: 0.02,
+    st.CURRENT: 0.1,
+    st.ACCEL_BIAS: 0.5,
+    st.GYRO_BIAS: 0.03,
+    st.HOP_GAIN: 0.1,
+    st.SLOW_GAIN: 0.01,
 }
 # One wild step may not outvote the rest on the size of a noise.
 _LOUDEST_SCORE = 16.0
@@ -93,8 +93,8 @@ class PieceFit:
         `watch` looks for upsets, which needs a model that already fits. `final` also keeps the
         track's sensitivity to each free parameter.
         """
-        first_mean = np.zeros(dyn.STATES)
-        first_mean[dyn.POSITION] = self._span_m / 2
+        first_mean = np.zeros(st.STATES)
+        first_mean[st.POSITION] = self._span_m / 2
         result = run_pass(self._inputs(values, levels), values, free, first_mean, final)
         smoothed = result.smoothed
         sd_m = np.sqrt(smoothed.variance_m2)
@@ -126,26 +126,26 @@ class PieceFit:
 
     def _variances(self, levels: Floats) -> tuple[Floats, Floats]:
         """Of the noise that each step adds to each state, and of each measurement."""
-        by_slot = np.zeros((len(levels), dyn.STATES + dyn.MEASUREMENTS))
+        by_slot = np.zeros((len(levels), st.STATES + st.MEASUREMENTS))
         by_slot[np.arange(len(levels)), noise.SLOTS] = levels
-        added = self._patterns.T @ by_slot[:, : dyn.STATES]
-        added[0, dyn.POSITION] = anywhere_on_rail(self._span_m)[1] ** 2
-        added[0, dyn.FIELD_DRIFT] = (0.1 * self._field_scale) ** 2
+        added = self._patterns.T @ by_slot[:, : st.STATES]
+        added[0, st.POSITION] = anywhere_on_rail(self._span_m)[1] ** 2
+        added[0, st.FIELD_DRIFT] = (0.1 * self._field_scale) ** 2
         added[0, list(_FIRST_SD)] += np.square(list(_FIRST_SD.values()))
-        added[:, dyn.THRUST_ERROR] += _DOUBT_SHARE * self._thrust_doubt_n2
+        added[:, st.THRUST_ERROR] += _DOUBT_SHARE * self._thrust_doubt_n2
         # Where the model has failed, neither thrust nor the force at the rollers is known.
         upset = np.flatnonzero(self.upsets.unexplained)
         nominal_n = np.abs(self.steps.nominal_n[upset])
         doubt_n2 = np.where(nominal_n > 0, nominal_n, self._peak_n / 2) ** 2
-        added[upset, dyn.THRUST_ERROR] += doubt_n2 * (1 - self._decay[upset, dyn.THRUST_ERROR] ** 2)
-        added[upset, dyn.KICK] += (2 * self._peak_n) ** 2
-        added[:, dyn.POSITION] += self.upsets.stray_m2
-        return added, self._patterns.T @ by_slot[:, dyn.STATES :]
+        added[upset, st.THRUST_ERROR] += doubt_n2 * (1 - self._decay[upset, st.THRUST_ERROR] ** 2)
+        added[upset, st.KICK] += (2 * self._peak_n) ** 2
+        added[:, st.POSITION] += self.upsets.stray_m2
+        return added, self._patterns.T @ by_slot[:, st.STATES :]
 
     def _inputs(self, values: Floats, levels: Floats) -> Inputs:
         steps, track = self.steps, self.track
         added, variance = self._variances(levels)
-        place, variance[:, dyn.PLACE] = markers.place_measurement(
+        place, variance[:, st.PLACE] = markers.place_measurement(
             steps, self._samples, self._fixes, self._markers_m, values, track
         )
         field = of_other_states(np.full(len(steps), np.nan))
@@ -155,8 +155,8 @@ class PieceFit:
             )
         field.measured[self.upsets.stray_m2 > 0] = np.nan
         linear = [place, field, of_other_states(self._current.mean)]
-        other_rows = np.zeros((len(linear), dyn.STATES))
-        other_rows[dyn.FIELD, dyn.FIELD_DRIFT] = other_rows[dyn.FLOW, dyn.CURRENT] = 1
+        other_rows = np.zeros((len(linear), st.STATES))
+        other_rows[st.FIELD, st.FIELD_DRIFT] = other_rows[st.FLOW, st.CURRENT] = 1
         imu = steps.accel_m_s2.mean, steps.gyro_rad_s.mean
         return Inputs(
             np.diff(steps.edges_s),

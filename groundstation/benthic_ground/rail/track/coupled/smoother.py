@@ -12,14 +12,8 @@ import numpy as np
 
 from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.common.compiled import hot
-from benthic_ground.rail.track.coupled.dynamics import (
-    MEASUREMENTS,
-    MOVING,
-    STATES,
-    Inputs,
-    Trace,
-    run_forward,
-)
+from benthic_ground.rail.track.coupled.forward import run_forward
+from benthic_ground.rail.track.coupled.states import MEASUREMENTS, MOVING, STATES, Inputs, Trace
 
 
 class Smoothed(NamedTuple):

@@ -7,8 +7,8 @@ from benthic_ground.common.arrays import Floats, within
 from benthic_ground.common.flags import Flag
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.track.coupled import parameters as par
-from benthic_ground.rail.track.coupled.dynamics import Terms
 from benthic_ground.rail.track.coupled.linear import Linear
+from benthic_ground.rail.track.coupled.states import Terms
 from benthic_ground.rail.track.coupled.steps import Binned, Steps, bin_samples
 from benthic_ground.rail.track.estimate import Track
 from benthic_ground.rail.track.landmarks import Landmarks

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from benthic_ground.common.arrays import Booleans, Floats, Integers, runs_of
-from benthic_ground.rail.track.coupled import dynamics as dyn
+from benthic_ground.rail.track.coupled import states as st
 from benthic_ground.rail.track.coupled.smoother import Pass
 from benthic_ground.rail.track.coupled.steps import Steps
 from benthic_ground.rail.track.estimate import Incident, Track
@@ -32,13 +32,13 @@ def arrivals(steps: Steps, result: Pass, upsets: Upsets) -> tuple[Integers, Inte
 
     The forward filter has not seen the fix that it is judged by, so this tests the error bars.
     """
-    placed = np.flatnonzero(result.precision[:, dyn.PLACE])
+    placed = np.flatnonzero(result.precision[:, st.PLACE])
     apart = np.diff(steps.start_s[placed]) > _ARRIVAL_AFTER_S
     first, last = placed[:-1][apart], placed[1:][apart]
     disturbed = np.cumsum(upsets.unexplained | (upsets.stray_m2 > 0))
     calm = disturbed[last] == disturbed[first]
     first, last = first[calm], last[calm]
-    scores = result.innovation[last, dyn.PLACE] * np.sqrt(result.precision[last, dyn.PLACE])
+    scores = result.innovation[last, st.PLACE] * np.sqrt(result.precision[last, st.PLACE])
     return first, last, scores
 
 
@@ -74,7 +74,7 @@ def odd_hops(steps: Steps, at_stop: Booleans, departures_s: Floats) -> Booleans:
 
 def find_upsets(known: Upsets, steps: Steps, result: Pass, at_stop: Booleans) -> Upsets:
     """`known` itself, if there is nothing new."""
-    imu = slice(dyn.ACCEL, None)
+    imu = slice(st.ACCEL, None)
     surprise = np.mean(result.innovation[:, imu] ** 2 * result.precision[:, imu], axis=1)
     surprise[maximum_filter1d(at_stop | steps.braking, _WINDOW_STEPS) | known.unexplained] = 0
     surprised = uniform_filter1d(surprise, _WINDOW_STEPS) > _SURPRISE
@@ -87,7 +87,7 @@ def find_upsets(known: Upsets, steps: Steps, result: Pass, at_stop: Booleans) ->
     stray_m2 = known.stray_m2.copy()
     for first, last, score in zip(*arrivals(steps, result, known), strict=True):
         if abs(score) > _STRAY_SD:
-            miss_m = result.innovation[last, dyn.PLACE]
+            miss_m = result.innovation[last, st.PLACE]
             stray_m2[first + 1 : last + 1] = 2 * miss_m**2 / (last - first)
     return (
         known if np.array_equal(stray_m2, known.stray_m2) else Upsets(known.unexplained, stray_m2)
