@@ -9,15 +9,7 @@ import numpy as np
 from benthic_ground.common.arrays import Floats, Series, thinned
 from benthic_ground.files.clock_checks import check_overlap, check_steps
 from benthic_ground.files.table_reader import read_table
-from benthic_ground.rail.recording import (
-    Fixes,
-    Imu,
-    Magnetometer,
-    Recording,
-    Rests,
-    Thruster,
-    UtcOffsets,
-)
+from benthic_ground.rail import recording as rec
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import find_file
 from benthic_shared.mechanics import GRAVITY_M_S2
@@ -26,7 +18,7 @@ from benthic_shared.settings.mission import FULL_COMMAND, Mission
 S = TypeVar("S", bound=Series)
 
 
-def read_rail_tables(folder: Path, mission: Mission) -> Recording:
+def read_rail_tables(folder: Path, mission: Mission) -> rec.Recording:
     warnings: list[str] = []
     clocks: dict[str, bool] = {}
 
@@ -44,13 +36,12 @@ def read_rail_tables(folder: Path, mission: Mission) -> Recording:
         clocks[name] = table.is_utc
         return kind(table.columns.pop(key), **table.columns)
 
-    imu = read(Imu, "imu.csv", compact=True)
-    imu = read(Imu, "imu.csv", compact=True) or Imu(np.empty(0), np.empty(0))
+    imu = read(rec.Imu, "imu.csv", compact=True) or rec.Imu(np.empty(0), np.empty(0))
     check_steps(folder / "imu.csv", imu.time_s, 2)
-    thruster = read(Thruster, "thruster.csv", compact=True)
-    magnetometer = read(Magnetometer, "magnetometer.csv", compact=True)
-    fixes = read(Fixes, "fixes.csv")
-    rests = read(Rests, "rests.csv", key="start_s")
+    thruster = read(rec.Thruster, "thruster.csv", compact=True)
+    magnetometer = read(rec.Magnetometer, "magnetometer.csv", compact=True)
+    fixes = read(rec.Fixes, "fixes.csv")
+    rests = read(rec.Rests, "rests.csv", key="start_s")
     _check_imu(folder / "imu.csv", imu)
     others = {"thruster": thruster, "magnetometer": magnetometer, "fixes": fixes, "rests": rests}
     for name, series in others.items():
@@ -59,23 +50,16 @@ def read_rail_tables(folder: Path, mission: Mission) -> Recording:
             _check_values(folder / f"{name}.csv", series, mission)
     if magnetometer is None and fixes is None:
         raise InputError(f"{folder}: nothing fixes a position. Add magnetometer.csv or fixes.csv.")
-    return Recording(
-        mission,
-        imu,
-        thruster,
-        magnetometer,
-        fixes,
-        rests,
-        utc=UtcOffsets(np.zeros(1), np.zeros(1)) if clocks["imu.csv"] else None,
-        warnings=tuple(warnings),
-    )
+    utc = rec.UtcOffsets(np.zeros(1), np.zeros(1)) if clocks["imu.csv"] else None
+    signals = imu, thruster, magnetometer, fixes, rests
+    return rec.Recording(mission, *signals, utc=utc, warnings=tuple(warnings))
 
 
 def _spread(values: Floats) -> float:
     return float(np.ptp(np.nanquantile(thinned(values), [0.01, 0.99])))
 
 
-def _check_imu(path: Path, imu: Imu) -> None:
+def _check_imu(path: Path, imu: rec.Imu) -> None:
     """Refuse what is plainly in another unit."""
     if imu.accel_z_m_s2 is not None:
         up_m_s2 = float(np.nanmedian(thinned(imu.accel_z_m_s2)))
@@ -95,26 +79,26 @@ def _check_imu(path: Path, imu: Imu) -> None:
             raise InputError(f"{path}: {problem}. Divide it by 57.296.")
 
 
-def _check_clock(path: Path, series: Series, imu: Imu) -> None:
-    last_s = series.end_s.max() if isinstance(series, Rests) else series.time_s[-1]
+def _check_clock(path: Path, series: Series, imu: rec.Imu) -> None:
+    last_s = series.end_s.max() if isinstance(series, rec.Rests) else series.time_s[-1]
     # A lone thruster row holds from any earlier time.
-    held = isinstance(series, Thruster) and len(series) == 1
+    held = isinstance(series, rec.Thruster) and len(series) == 1
     check_overlap(path, series.time_s[0], np.inf if held else last_s, "imu.csv", imu.time_s)
 
 
 def _check_values(path: Path, series: Series, mission: Mission) -> None:
     span_m = mission.rail.span_m
     rules = []
-    if isinstance(series, Thruster):
+    if isinstance(series, rec.Thruster):
         rules.append((np.abs(series.command) > FULL_COMMAND, "command must be -127 to 127"))
         if series.brake is not None:
             known = np.nan_to_num(series.brake)
             rules.append(((known != 0) & (known != 1), "brake must be 0 or 1"))
-    elif isinstance(series, Fixes):
+    elif isinstance(series, rec.Fixes):
         off_rail = np.abs(series.position_m - span_m / 2) > 0.6 * span_m + 0.1
         rules.append((off_rail, f"position_m must be in metres, from 0 to {span_m:g}"))
         rules.append((series.position_sd_m < 0, "position_sd_m must not be negative"))
-    elif isinstance(series, Rests):
+    elif isinstance(series, rec.Rests):
         rules.append((series.end_s < series.time_s, "end_s must not come before start_s"))
     for broken, rule in rules:
         if broken.any():
