@@ -1,7 +1,6 @@
 """The one reader of tables. docs/tables.md lists the forms that it takes."""
 
 import io
-import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,16 +13,8 @@ from benthic_ground.common.arrays import Booleans, Floats
 from benthic_ground.files.columns import Columns
 from benthic_ground.files.labels import Labels
 from benthic_shared.errors import InputError
-from benthic_shared.host.table_dialect import (
-    MISSING,
-    SPACES,
-    Layout,
-    iso_name,
-    plain_name,
-    sniff_layout,
-    split_line,
-    tidy_cell,
-)
+from benthic_shared.host import table_dialect as dialect
+from benthic_shared.host.table_dialect import MISSING, Layout, plain_name, tidy_cell
 
 _CHUNK_CHARACTERS = 2**23
 _MAX_LINE_CHARACTERS = 2**16
@@ -54,8 +45,8 @@ def read_table(
 
     A column in `labels` may hold text, and comes back as the codes that those give it.
     """
-    layout = sniff_layout(path, required)
-    sources = _source_columns(path, layout, [*required, *optional])
+    layout = dialect.sniff_layout(path, required)
+    sources = dialect.source_columns(path, layout, [*required, *optional])
     store = Columns()
     incomplete = 0
     for first_line, text in _chunks(path, layout):
@@ -79,18 +70,6 @@ def read_table(
     notes = [f"{path.name}: {incomplete} incomplete rows were left out."] if incomplete else []
     filled = {name: column for name, column in columns.items() if not np.isnan(column).all()}
     return Table(filled, required[0] not in layout.names, tuple(notes))
-
-
-def _source_columns(path: Path, layout: Layout, wanted: Sequence[str]) -> dict[str, int]:
-    sources = {}
-    for name in wanted:
-        source = name if name in layout.names else iso_name(name)
-        if source in layout.names:
-            if layout.names.count(source) > 1:
-                where = f"{path}, line {layout.header_line}"
-                raise InputError(f"{where}: two columns are called '{source}'. Remove one.")
-            sources[name] = layout.names.index(source)
-    return sources
 
 
 def _chunks(path: Path, layout: Layout) -> Iterator[tuple[int, str]]:
@@ -143,7 +122,7 @@ def _split_cells(text: str, layout: Layout) -> pd.DataFrame:
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             frame = pd.read_csv(
                 io.StringIO(first + text),
-                sep=r"\s+" if layout.separator == SPACES else layout.separator,
+                sep=r"\s+" if layout.separator == dialect.SPACES else layout.separator,
                 decimal="," if layout.decimal_comma and layout.separator != "," else ".",
                 header=None,
                 skip_blank_lines=False,
@@ -154,7 +133,7 @@ def _split_cells(text: str, layout: Layout) -> pd.DataFrame:
     try:
         return read(len(layout.names))
     except pd.errors.ParserError:
-        widths = [len(split_line(line, layout.separator)) for line in text.split("\n")]
+        widths = [len(dialect.split_line(line, layout.separator)) for line in text.split("\n")]
     try:
         if max(widths) <= 4 * len(layout.names) + 100:
             return read(max(*widths, len(layout.names)))
@@ -185,8 +164,7 @@ def _numbers(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, name: s
     values = pd.to_numeric(plain, errors="coerce").to_numpy(float, na_value=np.nan)
     bad = np.isnan(values) & ~text.isin(MISSING).to_numpy() & ~skipped
     if layout.decimal_comma:
-        # Beside decimal commas, 1.234 may be a thousand times what it seems.
-        bad |= np.array([_is_grouped(cell) for cell in cells]) & ~skipped
+        bad |= np.array([dialect.is_grouped(cell) for cell in cells]) & ~skipped
     if bad.any():
         row = int(bad.argmax())
         remedy = "Write digits with one kind of decimal mark, and no unit or thousands separator."
@@ -201,10 +179,6 @@ def _codes(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, labels: L
         np.nan if t.lower() in MISSING else labels.code(t, layout.decimal_comma) for t in texts
     ]
     return np.array([*codes, np.nan])[rows]
-
-
-def _is_grouped(cell: object) -> bool:
-    return isinstance(cell, str) and bool(re.fullmatch(r"\W?[1-9]\d{0,2}(\.\d{3})+", cell.strip()))
 
 
 def _unix_seconds(cells: "pd.Series[str]", skipped: Booleans) -> Floats:

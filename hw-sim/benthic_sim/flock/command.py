@@ -6,13 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from benthic_shared.errors import InputError
-from benthic_shared.host.table_dialect import (
-    MISSING,
-    plain_name,
-    sniff_layout,
-    split_line,
-    tidy_cell,
-)
+from benthic_shared.host import table_dialect as dialect
+from benthic_shared.host.table_dialect import MISSING, plain_name, tidy_cell
 from benthic_sim.flock.dive import Plan, simulate
 from benthic_sim.flock.instruments import record
 from benthic_sim.physics import ocean
@@ -21,21 +16,29 @@ from benthic_sim.tables import claim_folder, write_table
 _MOST_RANGES = 20_000_000
 
 
+def _number(text: str, decimal_comma: bool) -> float:
+    if decimal_comma and dialect.is_grouped(text):
+        raise ValueError(f"'{text}' has a point, but other cells have decimal commas")
+    return np.nan if text in MISSING else float(text.replace(",", ".") if decimal_comma else text)
+
+
 def _read_columns(path: Path, names: list[str]) -> dict[str, ocean.Array]:
-    layout, rows = sniff_layout(path, names), []
+    layout, rows = dialect.sniff_layout(path, names), []
+    sources = dialect.source_columns(path, layout, names).values()
     lines = path.read_text(layout.encoding, "replace").replace("\0", "").strip("\x1a").split("\n")
     for number, line in enumerate(lines[layout.header_line :], layout.header_line + 1):
-        cells = [tidy_cell(cell).lower() for cell in split_line(line, layout.separator)]
+        cells = [tidy_cell(cell).lower() for cell in dialect.split_line(line, layout.separator)]
         if not cells or cells[0].startswith("#") or plain_name(cells[0]) == layout.names[0]:
             continue
-        if any(cells[len(layout.names) :]):
-            raise InputError(f"{path}, line {number}: more cells than the header. Remove them.")
-        texts = [dict(zip(layout.names, cells, strict=False)).get(name, "") for name in names]
+        texts = [cells[index] if index < len(cells) else "" for index in sources]
         try:
-            rows.append([np.nan if t in MISSING else float(t.replace(",", ".")) for t in texts])
-        except ValueError:
+            if any(cells[len(layout.names) :]):
+                raise ValueError("more cells than the header")
+            rows.append([_number(text, layout.decimal_comma) for text in texts])
+        except ValueError as error:
             if number < len(lines):  # the last line may have been cut
-                raise InputError(f"{path}, line {number}: write numbers, with no unit.") from None
+                remedy = "Write one number a column, with no unit or thousands separator."
+                raise InputError(f"{path}, line {number}: {error}. {remedy}") from None
     table = np.reshape(rows, (-1, len(names)))
     return dict(zip(names, table[np.isfinite(table).all(axis=1)].T, strict=True))
 
@@ -74,9 +77,7 @@ def record_flock(plan: Plan, seed: int, out: Path) -> str:
     for name, columns in tables.items():
         write_table(out / f"{name}.csv", columns, 4)
     depth_m = np.arange(np.ceil(dive.place_m[..., 2].max()) + 1, dtype=int)
-    east_m_s, north_m_s = dive.currents.profile_m_s[
-        depth_m[depth_m < len(dive.currents.profile_m_s)]
-    ].T
+    east_m_s, north_m_s = dive.currents.profile_m_s[: len(depth_m)].T
     profile = {"depth_m": depth_m[: len(east_m_s)], "east_m_s": east_m_s, "north_m_s": north_m_s}
     write_table(out / "truth_currents.csv", profile)
     ranges = len(tables["ranges"]["time_s"])

@@ -40,6 +40,11 @@ def tidy_cell(cell: object) -> str:
     return str(cell).translate(_TYPOGRAPHY).strip().lstrip("'")
 
 
+def is_grouped(cell: object) -> bool:
+    """Beside decimal commas, 1.234 may be a thousand times what it seems."""
+    return isinstance(cell, str) and bool(re.fullmatch(r"\W?[1-9]\d{0,2}(\.\d{3})+", cell.strip()))
+
+
 def iso_name(name: str) -> str | None:
     """The ISO 8601 column that may stand in for a column of seconds."""
     return name[:-2] if name in ("time_s", "start_s", "end_s") else None
@@ -76,6 +81,18 @@ def sniff_layout(path: Path, required: Sequence[str]) -> Layout:
         raise InputError(f"{path} has no header row. Start it with: {','.join(required)}")
     _check_names(path, best[1], required)
     return best[1]
+
+
+def source_columns(path: Path, layout: Layout, wanted: Sequence[str]) -> dict[str, int]:
+    sources = {}
+    for name in wanted:
+        source = name if name in layout.names else iso_name(name)
+        if source in layout.names:
+            if layout.names.count(source) > 1:
+                where = f"{path}, line {layout.header_line}"
+                raise InputError(f"{where}: two columns are called '{source}'. Remove one.")
+            sources[name] = layout.names.index(source)
+    return sources
 
 
 def _has_decimal_comma(lines: list[str], separator: str) -> bool:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benthic_shared.errors import InputError
+from benthic_sim.flock.command import with_casts
 from benthic_sim.flock.dive import Plan, simulate
 from benthic_sim.physics.divebot import draw_units
 from tests.support.commands import benthic_sim
@@ -41,3 +43,17 @@ def test_measured_casts_drive_the_simulator(tmp_path):
     assert (truth.iloc[-1] - truth.iloc[0])[["east_m", "north_m"]].tolist() == pytest.approx(
         [720, -360], abs=0.01
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("depth_m;temp_c;salinity\n10,5;20,1;35,1\n1.234;4,5;35,0\n", "line 3: '1.234'"),
+        ('depth_m,temp_c,salinity\n10.5,20.5,35.5\n"1,234",4,35\n', "line 3"),
+        ("depth_m,temp_c,salinity,temp_c\n10,20,35,1\n20,19,35,2\n", "two columns"),
+    ],
+)
+def test_an_ambiguous_cast_is_refused(tmp_path, text, said):
+    (tmp_path / "ctd.csv").write_text(text)
+    with pytest.raises(InputError, match=said):
+        with_casts(Plan(), tmp_path / "ctd.csv", None)
