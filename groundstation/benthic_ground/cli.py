@@ -14,11 +14,10 @@ if TYPE_CHECKING:
     from benthic_ground.common.geodesy import Origin
 
 
-def _demo(arguments: argparse.Namespace) -> int:
+def _demo(arguments: argparse.Namespace) -> None:
     from benthic_ground.demo import run_demo
 
     run_demo(arguments.out)
-    return 0
 
 
 def _pull(arguments: argparse.Namespace) -> int:
@@ -39,41 +38,36 @@ def _pull(arguments: argparse.Namespace) -> int:
     return 1 if outcome.failures else 0
 
 
-def _process(arguments: argparse.Namespace) -> int:
+def _process(arguments: argparse.Namespace) -> None:
     from benthic_ground.rail.process import process_folder
 
     options = arguments.method, arguments.truth, arguments.mission, arguments.robot
     print(*process_folder(arguments.dir, arguments.out, *options), sep="\n")
-    return 0
 
 
-def _export(arguments: argparse.Namespace) -> int:
+def _export(arguments: argparse.Namespace) -> None:
     from benthic_ground.rail.write.export import export_folder
 
     print(*export_folder(arguments.dir, arguments.out, arguments.format), sep="\n")
-    return 0
 
 
-def _plan(arguments: argparse.Namespace) -> int:
+def _plan(arguments: argparse.Namespace) -> None:
     from benthic_ground.rail.plan.command import plan_mission, render_plan
 
     plan = plan_mission(arguments.mission, arguments.robot, arguments.spacing_m, arguments.hours)
     print(json.dumps(plan) if arguments.json else "\n".join(render_plan(plan)))
-    return 0
 
 
-def _calibrate(arguments: argparse.Namespace) -> int:
+def _calibrate(arguments: argparse.Namespace) -> None:
     from benthic_ground.rail.calibrate.command import write_calibration
 
     print(*write_calibration(arguments.dir, arguments.pull_test, arguments.out), sep="\n")
-    return 0
 
 
-def _adcp(arguments: argparse.Namespace) -> int:
+def _adcp(arguments: argparse.Namespace) -> None:
     from benthic_ground.adcp.command import convert_export
 
     print(*convert_export(arguments.file, arguments.out), sep="\n")
-    return 0
 
 
 def _origin(arguments: argparse.Namespace) -> "Origin | None":
@@ -84,20 +78,18 @@ def _origin(arguments: argparse.Namespace) -> "Origin | None":
     return Origin(*arguments.origin) if arguments.origin else None
 
 
-def _navigate(arguments: argparse.Namespace) -> int:
+def _navigate(arguments: argparse.Namespace) -> None:
     from benthic_ground.auv.command import navigate_folder
 
     options = _origin(arguments), arguments.threshold, not arguments.no_model, arguments.truth
     print(*navigate_folder(arguments.dir, arguments.out, *options), sep="\n")
-    return 0
 
 
-def _estimate(arguments: argparse.Namespace) -> int:
+def _estimate(arguments: argparse.Namespace) -> None:
     from benthic_ground.flock.command import estimate_folder
 
     options = arguments.method, _origin(arguments), arguments.truth
     print(*estimate_folder(arguments.dir, arguments.out, *options), sep="\n")
-    return 0
 
 
 def _add_platforms(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -188,4 +180,4 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: list[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    return run_command("benthic", lambda: int(arguments.run(arguments)))
+    return run_command("benthic", lambda: arguments.run(arguments) or 0)

@@ -11,7 +11,7 @@ from benthic_sim.physics.sites import SITES
 from benthic_sim.rail.faults import load_faults, seeded_faults
 
 
-def _rail(arguments: argparse.Namespace) -> int:
+def _rail(arguments: argparse.Namespace) -> None:
     from benthic_sim.physics.world import World
     from benthic_sim.rail.serve import serve
 
@@ -19,10 +19,9 @@ def _rail(arguments: argparse.Namespace) -> int:
     faults = load_faults(arguments.faults) if arguments.faults else []
     modern = arguments.devices == "current"
     serve(world, arguments.dir, arguments.speed, faults, modern, arguments.scramble)
-    return 0
 
 
-def _record(arguments: argparse.Namespace) -> int:
+def _record(arguments: argparse.Namespace) -> None:
     from benthic_sim.rail.record import record
 
     site, duration_s = SITES[arguments.site], 3600 * arguments.hours
@@ -30,7 +29,6 @@ def _record(arguments: argparse.Namespace) -> int:
     faults += seeded_faults(arguments.seed, arguments.random_faults, duration_s)
     options = arguments.mission, faults, arguments.devices == "current"
     print(record(site, arguments.seed, duration_s, arguments.out, *options))
-    return 0
 
 
 def _replay(arguments: argparse.Namespace) -> int:
@@ -39,7 +37,7 @@ def _replay(arguments: argparse.Namespace) -> int:
     return replay(arguments.dir, arguments.mission)
 
 
-def _auv(arguments: argparse.Namespace) -> int:
+def _auv(arguments: argparse.Namespace) -> None:
     from benthic_sim.auv import command, faults, flight
 
     script = faults.load_faults(arguments.faults) if arguments.faults else ()
@@ -48,19 +46,15 @@ def _auv(arguments: argparse.Namespace) -> int:
     else:
         plan = flight.survey_plan(arguments.leg_m, arguments.lanes, arguments.spacing_m)
     print(command.record_flight(plan, arguments.seed, script, arguments.out))
-    return 0
 
 
-def _flock(arguments: argparse.Namespace) -> int:
+def _flock(arguments: argparse.Namespace) -> None:
     from benthic_sim.flock import command, dive
 
-    times_s = 3600 * arguments.hours, arguments.period_s
-    plan = dive.Plan(
-        arguments.current_class, arguments.floats, *times_s, arguments.lost, arguments.ideal
-    )
+    size = arguments.floats, 3600 * arguments.hours, arguments.period_s
+    plan = dive.Plan(arguments.current_class, *size, arguments.lost, arguments.ideal)
     plan = command.with_casts(plan, arguments.ctd, arguments.currents)
     print(command.record_flock(plan, arguments.seed, arguments.out))
-    return 0
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -138,4 +132,4 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: list[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    return run_command("benthic-sim", lambda: int(arguments.run(arguments)))
+    return run_command("benthic-sim", lambda: arguments.run(arguments) or 0)

@@ -10,13 +10,7 @@ from benthic_ground.adcp.profiles import Profiles
 from benthic_ground.adcp.quality import overall_flag, series_tests, signal_tests
 from benthic_ground.common.arrays import Integers
 from benthic_ground.common.flags import Flag
-from benthic_ground.files.netcdf import (
-    count_variable,
-    flag_variable,
-    time_variable,
-    variable,
-    write_netcdf,
-)
+from benthic_ground.files import netcdf as nc
 from benthic_ground.files.writers import iso_times, write_csv
 from benthic_shared import __version__
 from benthic_shared.errors import InputError
@@ -38,7 +32,7 @@ def convert_export(source: Path, out: Path) -> list[str]:
     if out.suffix.lower() == ".csv":
         _write_table(out, export.profiles, flag)
     else:
-        write_netcdf(out, export_dataset(export.profiles, flag, source.name))
+        nc.write_netcdf(out, export_dataset(export.profiles, flag, source.name))
     counts = [(int(np.sum(flag == kind)), kind.name.lower().replace("_", " ")) for kind in Flag]
     tally = ", ".join(f"{count} {name}" for count, name in counts if count)
     return [
@@ -66,7 +60,7 @@ def _write_table(out: Path, profiles: Profiles, flag: Integers) -> None:
 def export_dataset(profiles: Profiles, flag: Integers, source: str) -> xr.Dataset:
     grid = ("time", "cell")
     variables = {
-        f"velocity_{axis}_m_s": variable(
+        f"velocity_{axis}_m_s": nc.variable(
             grid,
             profiles.velocity_m_s[..., index],
             f"water velocity along the instrument's {axis} axis",
@@ -77,16 +71,15 @@ def export_dataset(profiles: Profiles, flag: Integers, source: str) -> xr.Datase
         if np.isfinite(profiles.velocity_m_s[..., index]).any()
     }
     coordinates = {
-        "time": time_variable("time", profiles.time_s, "start of averaging, by its own clock"),
-        "cell": count_variable("cell", flag.shape[1], "cell, counted from the head"),
-        "range_m": variable("cell", profiles.range_m[0], "distance to the cell's centre", "m"),
+        "time": nc.time_variable("time", profiles.time_s, "start of averaging, by its own clock"),
+        "cell": nc.count_variable("cell", flag.shape[1], "cell, counted from the head"),
+        "range_m": nc.variable("cell", profiles.range_m[0], "distance to the cell's centre", "m"),
     }
     attributes = {
         "Conventions": "CF-1.8",
         "title": "Argonaut velocity profiles",
         "history": f"Converted from {source} by benthic {__version__}",
     }
-    variables["flag"] = flag_variable(
-        grid, flag, "worst of the quality tests", "aggregate_quality_flag"
-    )
+    meaning = "worst of the quality tests", "aggregate_quality_flag"
+    variables["flag"] = nc.flag_variable(grid, flag, *meaning)
     return xr.Dataset(variables, coordinates, attributes)

@@ -36,11 +36,8 @@ def maybe_threshold(readings: Floats) -> float | None:
         if not above.any():
             return None
         low, high = np.median(steady[~above]), np.median(steady[above])
-    return (
-        float(low + high) / 2
-        if high - low > _LEAST_CONTRAST_SD * white_noise_sd(readings)
-        else None
-    )
+    distinct = high - low > _LEAST_CONTRAST_SD * white_noise_sd(readings)
+    return float(low + high) / 2 if distinct else None
 
 
 def crossing_times_s(time_s: Floats, readings: Floats, threshold: float) -> Floats:
@@ -66,9 +63,8 @@ def maybe_outline(crossings_m: Floats) -> Outline | None:
     chords_m = np.linalg.norm(np.diff(ring_m, axis=0), axis=1)
     along_m = np.insert(np.cumsum(chords_m), 0, 0)
     count = int(np.clip(along_m[-1] / _SPACING_M, 50, _MOST_POINTS))
-    curve_m = CubicSpline(along_m, ring_m, bc_type="periodic")(
-        np.arange(count) * along_m[-1] / count
-    )
+    spline = CubicSpline(along_m, ring_m, bc_type="periodic")
+    curve_m = spline(np.arange(count) * along_m[-1] / count)
     area_m2 = signed_area_m2(curve_m)
     closed = bool(chords_m.max() < _OPEN_SHARE * along_m[-1])
     return Outline(curve_m if area_m2 > 0 else curve_m[::-1], crossings_m, abs(area_m2), closed)

@@ -15,13 +15,7 @@ from benthic_ground.common.geodesy import Origin
 from benthic_ground.common.score import Score
 from benthic_ground.files.table_reader import read_table
 from benthic_ground.files.writers import write_csv, write_json
-from benthic_ground.report.verdict import (
-    closing_lines,
-    duration_text,
-    positions_verdict,
-    score_summary,
-    span_summary,
-)
+from benthic_ground.report import verdict as common
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import make_folder, write_atomically
 from benthic_shared.mechanics import wrapped
@@ -40,9 +34,8 @@ def navigate_folder(
     """Returns the lines to tell the user."""
     truth = None
     if truth_path:
-        truth = np.column_stack(
-            [*read_table(truth_path, ["time_s", "north_m", "east_m"]).columns.values()]
-        )
+        table = read_table(truth_path, ["time_s", "north_m", "east_m"])
+        truth = np.column_stack([*table.columns.values()])
     dive = read_dive(folder)
     make_folder(out)
     results = analyse_dive(dive, threshold, model_aids)
@@ -55,7 +48,7 @@ def navigate_folder(
     summary = _summarise(results, score)
     write_json(out / "summary.json", summary)
     write_atomically(out / "report.html", render_report(results, summary, _verdict(summary), truth))
-    return closing_lines(summary, _verdict(summary), out)
+    return common.closing_lines(summary, _verdict(summary), out)
 
 
 def _place_columns(results: Results, time_s: Floats, origin: Origin | None) -> dict[str, Floats]:
@@ -70,11 +63,9 @@ def _place_columns(results: Results, time_s: Floats, origin: Origin | None) -> d
 
 def _write_tables(results: Results, origin: Origin | None, out: Path) -> None:
     solution, outline = results.navigation.solution, results.outline
-    angles_rad = wrapped(solution.smoothed.mean[:, 3:6].T)
-    motion = dict(zip(("roll_rad", "pitch_rad", "yaw_rad"), angles_rad, strict=True))
-    motion |= dict(
-        zip(("north_m_s", "east_m_s", "down_m_s"), solution.smoothed.mean[:, 6:9].T, strict=True)
-    )
+    states = solution.smoothed.mean.T
+    names = "roll_rad", "pitch_rad", "yaw_rad", "north_m_s", "east_m_s", "down_m_s"
+    motion = dict(zip(names, [*wrapped(states[3:6]), *states[6:9]], strict=True))
     write_csv(out / "track.csv", _place_columns(results, solution.time_s, origin) | motion)
     if (rows := results.dive.rows.get("fluorometer")) is not None:
         samples = _place_columns(results, rows[:, 0], origin) | {"concentration": rows[:, 1]}
@@ -83,9 +74,8 @@ def _write_tables(results: Results, origin: Origin | None, out: Path) -> None:
         write_csv(out / "boundary.csv", {"north_m": north_m, "east_m": east_m})
         if origin:
             features = [_feature(outline, origin, results.threshold)] if outline else []
-            write_json(
-                out / "boundary.geojson", {"type": "FeatureCollection", "features": features}
-            )
+            collection = {"type": "FeatureCollection", "features": features}
+            write_json(out / "boundary.geojson", collection)
 
 
 def _feature(outline: Outline, origin: Origin, threshold: float | None) -> dict[str, Any]:
@@ -104,14 +94,13 @@ def _summarise(results: Results, score: Score | None) -> dict[str, Any]:
     navigation, outline = results.navigation, results.outline
     smoothed, time_s = navigation.solution.smoothed, navigation.solution.time_s
     sd_m = np.hypot(*smoothed.position_sd_m[:, :2].T)
-    summary = span_summary(navigation.vehicle.name, time_s, time_s if results.dive.is_utc else None)
+    vehicle = navigation.vehicle
+    summary = common.span_summary(vehicle.name, time_s, time_s if results.dive.is_utc else None)
     summary |= {
         "path_m": round(float(np.trapezoid(np.hypot(*smoothed.mean[:, 6:8].T), time_s)), 1),
         "median_sd_m": round(float(np.median(sd_m)), 3),
         "largest_sd_m": round(float(sd_m.max()), 3),
-        "noise": {
-            name: sd for name, sd in asdict(navigation.vehicle.noise).items() if sd is not None
-        },
+        "noise": {name: sd for name, sd in asdict(vehicle.noise).items() if sd is not None},
         "refused": {name: count for name, (count, _) in navigation.refused.items()},
         "warnings": list(results.warnings),
     }
@@ -122,15 +111,13 @@ def _summarise(results: Results, score: Score | None) -> dict[str, Any]:
             "crossings": len(outline.crossings_m),
             "closed": outline.closed,
         }
-    return summary | score_summary(score)
+    return summary | common.score_summary(score)
 
 
 def _verdict(summary: dict[str, Any]) -> dict[str, str]:
-    duration = duration_text(summary["end_s"] - summary["start_s"])
-    lines = {
-        "Covered": f"{summary['path_m']:,.0f} m in {duration}.",
-        **positions_verdict(summary),
-    }
+    duration = common.duration_text(summary)
+    lines = {"Covered": f"{summary['path_m']:,.0f} m in {duration}."}
+    lines |= common.positions_verdict(summary)
     if plume := summary.get("plume"):
         lines["Plume"] = (
             f"{plume['area_m2']:,.0f} square metres above a concentration of "

@@ -19,9 +19,8 @@ def imu_lag_s(imu: Floats, attitude: Floats) -> float:
         return 0.0
     roll_rad, pitch_rad = (np.interp(imu[:, 0], attitude[:, 0], attitude[:, n]) for n in (1, 2))
     rate_rad_s = (imu[:, 5] * np.sin(roll_rad) + imu[:, 6] * np.cos(roll_rad)) / np.cos(pitch_rad)
-    turned_rad = np.insert(
-        np.cumsum(np.diff(imu[:, 0]) * (rate_rad_s[1:] + rate_rad_s[:-1]) / 2), 0, 0
-    )
+    turns_rad = np.diff(imu[:, 0]) * (rate_rad_s[1:] + rate_rad_s[:-1]) / 2
+    turned_rad = np.insert(np.cumsum(turns_rad), 0, 0)
     pairs = np.column_stack([rows[:-1, 0], rows[1:, 0], np.diff(np.unwrap(rows[:, 3]))])
     start_s, end_s, seen_rad = thinned(pairs, _MOST_PAIRS).T
     felt_rad = [np.interp(t + _LAGS_S[:, None], imu[:, 0], turned_rad) for t in (start_s, end_s)]

@@ -49,26 +49,22 @@ def navigate(dive: Dive, model_aids: bool = True) -> Navigation:
     if not dive.vehicle.receivers_m:
         dive = replace(dive, vehicle=replace(dive.vehicle, receivers_m=((0.0, 0.0, 0.0),)))
     notes = []
-    if {"imu", "attitude"} <= dive.rows.keys() and (
-        lag_s := imu_lag_s(dive.imu, dive.rows["attitude"])
-    ):
+    paired = {"imu", "attitude"} <= dive.rows.keys()
+    if paired and (lag_s := imu_lag_s(dive.imu, dive.rows["attitude"])):
         notes.append(f"imu.csv lags attitude.csv by {lag_s:.2f} s, so its times were moved.")
         dive = replace(dive, rows=dive.rows | {"imu": dive.imu - lag_s * np.eye(7)[0]})
     dive = replace(dive, vehicle=_tuned(_with_heading(dive)))
     solution = solve(_start(dive), dive.imu, dive.events(), _setup(dive))
-    if (
-        dive.vehicle.start_m
-        and solution.refused[solution.kinds == s.PING][:_FIRST_PINGS].sum() == _FIRST_PINGS
-    ):
+    first_refused = solution.refused[solution.kinds == s.PING][:_FIRST_PINGS]
+    if dive.vehicle.start_m and first_refused.sum() == _FIRST_PINGS:
         free = replace(dive, vehicle=replace(dive.vehicle, start_m=None))
         other = solve(_start(free), free.imu, free.events(), _setup(free))
         if other.refused.sum() <= solution.refused.sum() - _FIRST_PINGS:
             notes.append("The pings show that start_m is wrong, so it was ignored.")
             dive, solution = free, other
     if not np.isfinite(solution.smoothed.mean).all():
-        raise BenthicError(
-            "the filter diverged. Check the tables' units and axes, and vehicle.yaml."
-        )
+        remedy = "Check the tables' units and axes, and vehicle.yaml."
+        raise BenthicError(f"the filter diverged. {remedy}")
     refused = {
         name: (int(flags.sum()), len(flags))
         for name, kind in KINDS.items()
@@ -108,11 +104,8 @@ def _misfit(dive: Dive, events: Floats) -> float:
 
 def _with_heading(dive: Dive) -> Dive:
     """With no compass, only the pings can tell which way it set off."""
-    if (
-        "attitude" in dive.rows
-        or "pings" not in dive.rows
-        or dive.vehicle.start_yaw_rad is not None
-    ):
+    is_known = "attitude" in dive.rows or dive.vehicle.start_yaw_rad is not None
+    if is_known or "pings" not in dive.rows:
         return dive
     yaws_rad = np.linspace(-np.pi, np.pi, _HEADINGS_TRIED, endpoint=False).tolist()
     tries = [replace(dive, vehicle=replace(dive.vehicle, start_yaw_rad=yaw)) for yaw in yaws_rad]
@@ -132,35 +125,27 @@ def _first_guess(dive: Dive, name: str) -> float:
 
 def _tuned(dive: Dive) -> Vehicle:
     """The noises that are not given, by the greatest likelihood over the first minutes."""
-    vehicle = dive.vehicle
-    free = [
-        n for n, table in _TUNED.items() if getattr(vehicle.noise, n) is None and table in dive.rows
-    ]
+    vehicle, start_s = dive.vehicle, dive.span_s[0]
+    free = [n for n in _TUNED if getattr(vehicle.noise, n) is None and _TUNED[n] in dive.rows]
     if not free:
         return vehicle
     noise = replace(vehicle.noise, **{name: _first_guess(dive, name) for name in free})
     # From when the last sensor wakes, if that leaves enough.
     woken_s = max(dive.rows[_TUNED[name]][0, 0] for name in free)
-    part = dive.between(
-        -np.inf, max(dive.span_s[0], min(woken_s, dive.span_s[0] + _TUNING_S)) + _TUNING_S
-    )
+    part = dive.between(-np.inf, max(start_s, min(woken_s, start_s + _TUNING_S)) + _TUNING_S)
     events = part.events()
 
     def misfit(**changes: float) -> float:
-        return _misfit(
-            replace(part, vehicle=replace(vehicle, noise=replace(noise, **changes))), events
-        )
+        tried = replace(vehicle, noise=replace(noise, **changes))
+        return _misfit(replace(part, vehicle=tried), events)
 
     best = misfit()
 
     def improves(name: str, change: float) -> bool:
         nonlocal best, noise
-        value = getattr(noise, name) * change
+        value, least = getattr(noise, name) * change, getattr(LEAST_NOISE, name)
         # Less noise must earn its place: too little does more harm than too much.
-        if (
-            value < getattr(LEAST_NOISE, name)
-            or (tried := misfit(**{name: value})) > best - WORTHWHILE
-        ):
+        if value < least or (tried := misfit(**{name: value})) > best - WORTHWHILE:
             return False
         best, noise = tried, replace(noise, **{name: value})
         return True

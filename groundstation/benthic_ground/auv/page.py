@@ -1,6 +1,5 @@
 """The report of an AUV's dive."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,8 @@ from matplotlib.figure import Figure
 
 from benthic_ground.auv.results import Results
 from benthic_ground.common.arrays import Floats, thinned
-from benthic_ground.report.figures import (
-    BLACK,
-    BLUE,
-    GREEN,
-    ORANGE,
-    embed,
-    map_axis,
-    stacked_axes,
-    time_unit,
-)
+from benthic_ground.report import figures
+from benthic_ground.report.figures import BLACK, BLUE, GREEN, ORANGE
 from benthic_ground.report.template import fill
 from benthic_shared.auv import state as s
 
@@ -28,23 +19,17 @@ _MOST_POINTS = 4000
 def render_report(
     results: Results, summary: dict[str, Any], verdict: dict[str, str], truth: Floats | None
 ) -> str:
-    figures = {
+    plots = {
         "map": _plot_map(results, truth),
         "track": _plot_track(results, truth),
         "sensors": _plot_sensors(results),
     }
-    embedded = {name: embed(figure) for name, figure in figures.items()}
-    return fill(
-        Path(__file__).with_suffix(".html"),
-        summary=summary,
-        verdict=verdict,
-        figures=embedded,
-        refused=results.navigation.refused,
-    )
+    refused = results.navigation.refused
+    return fill(__file__, plots, summary=summary, verdict=verdict, refused=refused)
 
 
 def _plot_map(results: Results, truth: Floats | None) -> Figure:
-    figure, axis = map_axis()
+    figure, axis = figures.map_axis()
     rows, outline = results.dive.rows, results.outline
     north_m, east_m = thinned(results.navigation.solution.smoothed.mean, _MOST_POINTS)[:, :2].T
     axis.plot(east_m, north_m, color=BLUE, lw=1, label="track")
@@ -67,12 +52,17 @@ def _plot_map(results: Results, truth: Floats | None) -> Figure:
     return figure
 
 
+def _time_axis(results: Results, time_s: Floats) -> tuple[Floats, str]:
+    """The times that are plotted, in a unit that suits the dive, and their label."""
+    start_s, end_s = results.dive.span_s
+    unit, unit_s = figures.time_unit(end_s - start_s)
+    return (thinned(time_s, _MOST_POINTS) - start_s) / unit_s, f"Time from the start ({unit})"
+
+
 def _plot_track(results: Results, truth: Floats | None) -> Figure:
     solution = results.navigation.solution
-    start_s, end_s = results.dive.span_s
-    unit, unit_s = time_unit(end_s - start_s)
-    time = (thinned(solution.time_s, _MOST_POINTS) - start_s) / unit_s
-    figure, (depth, band) = stacked_axes(2, 4.5)
+    time, time_label = _time_axis(results, solution.time_s)
+    figure, (depth, band) = figures.stacked_axes(2, 4.5)
     depth.plot(time, thinned(solution.smoothed.mean[:, 2], _MOST_POINTS), color=BLUE)
     depth.set(ylabel="Depth (m)")
     depth.invert_yaxis()
@@ -80,51 +70,36 @@ def _plot_track(results: Results, truth: Floats | None) -> Figure:
         (solution.filtered, ORANGE, "filter"),
         (solution.smoothed, BLUE, "smoother"),
     ):
-        band.semilogy(
-            time,
-            np.hypot(*thinned(estimate.position_sd_m, _MOST_POINTS)[:, :2].T),
-            color=colour,
-            label=label,
-        )
+        sd_m = np.hypot(*thinned(estimate.position_sd_m, _MOST_POINTS)[:, :2].T)
+        band.semilogy(time, sd_m, color=colour, label=label)
     if truth is not None:
         rows = thinned(truth, _MOST_POINTS)
         error_m = np.hypot(*(results.place_at(rows[:, 0])[0][:, :2] - rows[:, 1:3]).T)
-        band.plot(
-            (rows[:, 0] - start_s) / unit_s,
-            error_m,
-            color=BLACK,
-            lw=0.6,
-            label="error against truth",
-        )
-    band.set(ylabel="Horizontal deviation (m)", xlabel=f"Time from the start ({unit})")
+        shown = _time_axis(results, truth[:, 0])[0]
+        band.plot(shown, error_m, color=BLACK, lw=0.6, label="error against truth")
+    band.set(ylabel="Horizontal deviation (m)", xlabel=time_label)
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 
 def _plot_sensors(results: Results) -> Figure:
     solution = results.navigation.solution
-    start_s, end_s = results.dive.span_s
-    unit, unit_s = time_unit(end_s - start_s)
-    time, states = (
-        ((thinned(solution.time_s, _MOST_POINTS) - start_s) / unit_s),
-        thinned(solution.smoothed.mean, _MOST_POINTS),
-    )
+    time, time_label = _time_axis(results, solution.time_s)
+    states = thinned(solution.smoothed.mean, _MOST_POINTS)
     panels = [
         (s.ACCEL_BIAS, "Accel. bias (m/s²)", "xyz"),
         (s.GYRO_BIAS, "Gyro bias (rad/s)", "xyz"),
     ]
     panels += [(s.CURRENT, "Current (m/s)", "NE")] * (states.shape[1] == s.ALL_STATES)
-    figure, axes = stacked_axes(len(panels) + 1, 1.7 * (len(panels) + 1))
+    figure, axes = figures.stacked_axes(len(panels) + 1, 1.7 * (len(panels) + 1))
     for axis, (first, label, names) in zip(axes, panels, strict=False):
         for n, (name, colour) in enumerate(zip(names, (BLUE, ORANGE, GREEN), strict=False)):
             axis.plot(time, states[:, first + n], color=colour, label=name)
         axis.set_ylabel(label)
         axis.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     tables = list(results.dive.rows)
-    times = [
-        (thinned(results.dive.rows[name][:, 0], _MOST_POINTS) - start_s) / unit_s for name in tables
-    ]
+    times = [_time_axis(results, rows[:, 0])[0] for rows in results.dive.rows.values()]
     axes[-1].eventplot(times, linelengths=0.6, colors=BLUE)
     axes[-1].set_yticks(range(len(tables)), tables)
-    axes[-1].set(xlabel=f"Time from the start ({unit})", xlim=(time[0], time[-1]))
+    axes[-1].set(xlabel=time_label, xlim=(time[0], time[-1]))
     return figure

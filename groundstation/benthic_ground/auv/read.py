@@ -15,11 +15,7 @@ from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.schema import load_settings
 
 _COLUMNS = {
-    "imu": [
-        f"{kind}_{axis}_{unit}"
-        for kind, unit in (("accel", "m_s2"), ("gyro", "rad_s"))
-        for axis in "xyz"
-    ],
+    "imu": [f"accel_{axis}_m_s2" for axis in "xyz"] + [f"gyro_{axis}_rad_s" for axis in "xyz"],
     "attitude": ["roll_rad", "pitch_rad", "yaw_rad"],
     "depth": ["depth_m"],
     "dvl": [f"velocity_{axis}_m_s" for axis in "xyz"],
@@ -51,12 +47,10 @@ def read_dive(folder: Path) -> Dive:
         # A DVL with no bottom lock reports a huge value, such as -32.768.
         locked = np.abs(rows["dvl"][:, 1:]).max(axis=1) < _FASTEST_M_S
         if not locked.any():
-            raise InputError(
-                f"{folder / 'dvl.csv'}: every speed is over {_FASTEST_M_S:g}. Give m/s."
-            )
-        warnings += [f"dvl.csv: {np.sum(~locked)} rows with no bottom lock were left out."] * (
-            not locked.all()
-        )
+            problem = f"every speed is over {_FASTEST_M_S:g}"
+            raise InputError(f"{folder / 'dvl.csv'}: {problem}. Give m/s.")
+        if not locked.all():
+            warnings.append(f"dvl.csv: {np.sum(~locked)} rows with no bottom lock were left out.")
         rows["dvl"] = rows["dvl"][locked]
     if not (rows.keys() & {"imu", "attitude"} and rows.keys() & {"imu", "dvl", "pings"}):
         raise InputError(f"{folder} has too little to navigate by. Add imu.csv and attitude.csv.")

@@ -49,18 +49,14 @@ def analyse_dive(dive: Dive, threshold: float | None = None, model_aids: bool = 
     navigation = navigate(dive, model_aids)
     solution, warnings, outline = navigation.solution, [*dive.warnings, *navigation.warnings], None
     if len(rows := dive.rows.get("fluorometer", np.empty((0, 2)))) > 1:
-        time_s, readings = rows.T
-        threshold = maybe_threshold(readings) if threshold is None else threshold
-        times_s = (
-            np.empty(0) if threshold is None else crossing_times_s(time_s, readings, threshold)
-        )
+        samples = rows[:, 0], rows[:, 1]
+        threshold = maybe_threshold(rows[:, 1]) if threshold is None else threshold
+        times_s = np.empty(0) if threshold is None else crossing_times_s(*samples, threshold)
         crossings_m = place_at(solution.time_s, solution.smoothed, times_s)[0][:, :2]
         outline = maybe_outline(crossings_m[np.isfinite(crossings_m[:, 0])])
         if outline is None:
-            problem = (
-                f"The fluorometer crossed an edge {len(times_s)} times, too few for an outline"
-            )
-            warnings.append(f"{problem}. If there was a plume, try --threshold.")
+            problem = f"The fluorometer crossed an edge {len(times_s)} times, too few for"
+            warnings.append(f"{problem} an outline. If there was a plume, try --threshold.")
         elif not outline.closed:
             warnings.append("Much of the plume's edge was never crossed, so its area is a guess.")
     return Results(dive, navigation, threshold, outline, tuple(warnings))

@@ -24,13 +24,13 @@ class Series:
     def __len__(self) -> int:
         return len(self.time_s)
 
-    def _columns(self) -> dict[str, NDArray[Any]]:
+    def columns(self) -> dict[str, NDArray[Any]]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if value is not None}
 
     def take(self, rows: slice | Integers | Booleans) -> Self:
         release_pages()
-        return replace(self, **{name: column[rows] for name, column in self._columns().items()})
+        return replace(self, **{name: column[rows] for name, column in self.columns().items()})
 
     def between(self, start_s: float, end_s: float) -> Self:
         """A view of the rows from `start_s` to `end_s`, inclusive."""
@@ -39,13 +39,8 @@ class Series:
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
-        return replace(
-            parts[0],
-            **{
-                name: np.concatenate([getattr(part, name) for part in parts])
-                for name in parts[0]._columns()
-            },
-        )
+        names = parts[0].columns()
+        return replace(parts[0], **{n: np.concatenate([vars(p)[n] for p in parts]) for n in names})
 
 
 def robust_sd(values: Floats) -> float:

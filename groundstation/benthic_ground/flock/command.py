@@ -17,12 +17,7 @@ from benthic_ground.flock.paper.scan import estimate_paper
 from benthic_ground.flock.read import read_survey, read_truth
 from benthic_ground.flock.scoring import Truth, score
 from benthic_ground.flock.survey import Estimate, Survey
-from benthic_ground.report.verdict import (
-    closing_lines,
-    duration_text,
-    positions_verdict,
-    span_summary,
-)
+from benthic_ground.report import verdict as common
 from benthic_shared.errors import BenthicError
 from benthic_shared.host.files import make_folder, write_atomically
 
@@ -55,7 +50,7 @@ def estimate_folder(
     summary = _summarise(survey, found, truth)
     write_json(out / "summary.json", summary)
     write_atomically(out / "report.html", render_report(survey, found, summary, _verdict(summary)))
-    return closing_lines(summary, _verdict(summary), out)
+    return common.closing_lines(summary, _verdict(summary), out)
 
 
 def _tracks(survey: Survey, found: Estimate) -> dict[str, Any]:
@@ -73,7 +68,7 @@ def _tracks(survey: Survey, found: Estimate) -> dict[str, Any]:
 
 def _summarise(survey: Survey, found: Estimate, truth: Truth | None) -> dict[str, Any]:
     sd_m = np.linalg.norm(found.sd_m, axis=2)
-    summary = span_summary("", survey.nodes_s, survey.nodes_s if survey.is_utc else None) | {
+    summary = common.span_summary("", survey.nodes_s, survey.nodes_s if survey.is_utc else None) | {
         "method": found.method,
         "floats": len(survey.names),
         "ranges": len(survey.ranges),
@@ -91,9 +86,9 @@ def _summarise(survey: Survey, found: Estimate, truth: Truth | None) -> dict[str
 
 
 def _verdict(summary: dict[str, Any]) -> dict[str, str]:
-    duration = duration_text(summary["end_s"] - summary["start_s"])
+    duration = common.duration_text(summary)
     return {
         "Covered": f"{summary['floats']} floats for {duration}, to {summary['deepest_m']:.0f} m, "
         f"with {summary['ranges']:,} ranges.",
-        **positions_verdict(summary),
+        **common.positions_verdict(summary),
     }

@@ -38,16 +38,14 @@ def trajectories(survey: Survey, tracks: dict[str, Any], method: str) -> xr.Data
         if name in tracks:
             label = name.removesuffix("_m")
             known = variable("obs", [], label, units, standard_name=standard_name, **more).attrs
-            coordinates[name] = xr.Variable(
-                "obs", tracks[name][order], known | {"coverage_content_type": "coordinate"}
-            )
+            known["coverage_content_type"] = "coordinate"
+            coordinates[name] = xr.Variable("obs", tracks[name][order], known)
     identity = {"cf_role": "trajectory_id", "long_name": "float"}
     sizes = {"sample_dimension": "obs", "long_name": "number of samples of each float"}
+    counts = np.bincount(survey.depths.which).astype(np.int32)
     data = {
         "float_id": xr.Variable("trajectory", np.array(survey.names, object), identity),
-        "row_size": xr.Variable(
-            "trajectory", np.bincount(survey.depths.which).astype(np.int32), sizes
-        ),
+        "row_size": xr.Variable("trajectory", counts, sizes),
     }
     for axis in ("east", "north"):
         quality = {"coverage_content_type": "qualityInformation"}
@@ -55,15 +53,10 @@ def trajectories(survey: Survey, tracks: dict[str, Any], method: str) -> xr.Data
             "obs", tracks[f"{axis}_sd_m"][order], f"standard deviation, {axis}", "m", **quality
         )
     for number, (name, values) in enumerate(survey.samples.items(), 1):
-        attributes = {"long_name": name} | dict(
-            zip(("standard_name", "units"), _KNOWN.get(name, ()), strict=False)
-        )
-        free = re.fullmatch(r"[a-z][a-z0-9_]*", name) and name not in (
-            *data,
-            *coordinates,
-            "obs",
-            "trajectory",
-        )
+        attributes = {"long_name": name}
+        attributes |= zip(("standard_name", "units"), _KNOWN.get(name, ()), strict=False)
+        taken = {*data, *coordinates, "obs", "trajectory"}
+        free = re.fullmatch(r"[a-z][a-z0-9_]*", name) and name not in taken
         data[name if free else f"Sample_{number}"] = xr.Variable("obs", values[order], attributes)
     now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     about = {

@@ -10,12 +10,8 @@ _PLAUSIBLE = {"refused_share": 0.2, "range_sd_share": 0.03, "fix_sd_m": 30.0, "w
 
 
 def doubts(survey: Survey, estimate: Estimate) -> list[str]:
-    names, fixes, ranges, depth_m = (
-        np.array(survey.names),
-        survey.fixes,
-        survey.ranges,
-        survey.node_depth_m(),
-    )
+    fixes, ranges = survey.fixes, survey.ranges
+    names, depth_m = np.array(survey.names), survey.node_depth_m()
     warnings = []
     heard = np.isin(np.arange(len(names)), [ranges.which, ranges.other])
     if heard.sum() < 3:
@@ -24,16 +20,14 @@ def doubts(survey: Survey, estimate: Estimate) -> list[str]:
     elif not heard.all():
         warnings.append(f"No ranges reach {listed(names[~heard].tolist())}.")
     under = depth_m.mean(axis=1) > depth_m.min() + 0.1 * np.ptp(depth_m)
-    if len(names) > 1 and (
-        not under.any() or np.median(np.ptp(depth_m[under], axis=1)) < _LEAST_SPREAD_M
-    ):
+    spread_m = np.median(np.ptp(depth_m[under], axis=1)) if under.any() else 0.0
+    if len(names) > 1 and spread_m < _LEAST_SPREAD_M:
         problem = "No deformation: the floats were always at one depth together"
         warnings.append(f"{problem}, so ranges cannot show the profile. Stagger their release.")
     deepest_s = survey.nodes_s[depth_m.argmax(axis=0)]
     for kind, side in (("first", -1), ("final", 1)):
-        fixed = np.isin(
-            np.arange(len(names)), fixes.which[side * (fixes.time_s - deepest_s[fixes.which]) >= 0]
-        )
+        on_side = side * (fixes.time_s - deepest_s[fixes.which]) >= 0
+        fixed = np.isin(np.arange(len(names)), fixes.which[on_side])
         if not fixed.any():
             warnings.append(
                 f"No {kind} fix: nothing checks the flock's drift and turning as a whole."

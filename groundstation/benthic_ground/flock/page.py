@@ -1,6 +1,5 @@
 """The report of a flock's dive."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from benthic_ground.report.figures import (
     BLACK,
     BLUE,
     ORANGE,
-    embed,
     side_by_side,
     stacked_axes,
     time_unit,
@@ -23,15 +21,12 @@ from benthic_ground.report.template import fill
 def render_report(
     survey: Survey, found: Estimate, summary: dict[str, Any], verdict: dict[str, str]
 ) -> str:
-    figures = {
+    plots = {
         "views": _plot_views(survey, found),
         "profile": _plot_profile(found.profile),
         "time": _plot_time(survey, found),
     }
-    embedded = {name: embed(figure) for name, figure in figures.items()}
-    return fill(
-        Path(__file__).with_suffix(".html"), summary=summary, verdict=verdict, figures=embedded
-    )
+    return fill(__file__, plots, summary=summary, verdict=verdict)
 
 
 def _colours(survey: Survey) -> Any:
@@ -66,9 +61,8 @@ def _plot_profile(profile: Profile) -> Figure:
     figure, axes = side_by_side(2, 4.5)
     for n, (axis, name) in enumerate(zip(axes, ("East", "North"), strict=True)):
         speed_m_s, band_m_s = profile.velocity_m_s[:, n], 1.96 * profile.sd_m_s[:, n]
-        axis.fill_betweenx(
-            profile.depth_m, speed_m_s - band_m_s, speed_m_s + band_m_s, color=BLUE, alpha=0.3, lw=0
-        )
+        edges_m_s = speed_m_s - band_m_s, speed_m_s + band_m_s
+        axis.fill_betweenx(profile.depth_m, *edges_m_s, color=BLUE, alpha=0.3, lw=0)
         axis.plot(speed_m_s, profile.depth_m, color=BLUE, lw=1)
         axis.axvline(0, color=BLACK, lw=0.6)
         axis.set_xlabel(f"{name} (m/s)")

@@ -17,6 +17,7 @@ from benthic_shared.host.files import find_file
 from benthic_shared.host.table_dialect import sniff_layout
 
 _DEPTH_COLUMNS = ("time_s", "float_id", "depth_m")
+_NO_ROW = "has no row for a float and a time in depths.csv."
 _MOST_FLOATS = 100
 _LONGEST_RANGE_M = 50_000.0
 
@@ -24,21 +25,17 @@ _LONGEST_RANGE_M = 50_000.0
 def read_survey(folder: Path, origin: Origin | None = None) -> Survey:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name one with a flock's tables.")
-    paths = [
-        find_file(folder, name) or folder / name
-        for name in ("depths.csv", "ranges.csv", "fixes.csv")
-    ]
+    files = "depths.csv", "ranges.csv", "fixes.csv"
+    paths = [find_file(folder, name) or folder / name for name in files]
     for path in paths:
         if not path.exists():
-            raise InputError(
-                f"{path} not found. A flock needs depths.csv, ranges.csv and fixes.csv."
-            )
+            remedy = "A flock needs depths.csv, ranges.csv and fixes.csv."
+            raise InputError(f"{path} not found. {remedy}")
     ids = Labels()
     table, samples = _read_depths(paths[0], ids)
     count = len(ids.names)
-    depths = Depths(
-        table.columns["time_s"], _index(table.columns["float_id"]), table.columns["depth_m"]
-    )
+    time_s, which, depth_m = (table.columns[name] for name in _DEPTH_COLUMNS)
+    depths = Depths(time_s, which.astype(int), depth_m)
     _check_depths(paths[0], depths, count)
     ranges, range_notes = _read_ranges(paths[1], ids)
     fixes, origin, fix_notes = _read_fixes(paths[2], ids, origin)
@@ -56,7 +53,7 @@ def read_survey(folder: Path, origin: Origin | None = None) -> Survey:
     for path, kept, whole in ((paths[1], usable.sum(), len(ranges)), (paths[2], len(fixes), 1)):
         if whole and not kept:
             remedy = "Put all the tables on one clock, with the same float_id."
-            raise InputError(f"{path} has no row for a float and a time in depths.csv. {remedy}")
+            raise InputError(f"{path} {_NO_ROW} {remedy}")
     warnings = [*table.warnings, *range_notes, *fix_notes]
     if silent := ids.names[count:]:
         warnings.append(f"No depths came back from {listed(silent)}, so ranges to them are unused.")
@@ -66,21 +63,15 @@ def read_survey(folder: Path, origin: Origin | None = None) -> Survey:
     )
 
 
-def _index(codes: Floats) -> Integers:
-    return codes.astype(int)
-
-
 def _read_depths(path: Path, ids: Labels) -> tuple[Table, dict[str, NDArray[Any]]]:
     """A further column that is not all numbers is carried as text."""
     names = sniff_layout(path, _DEPTH_COLUMNS).names
     further = [n for n in dict.fromkeys(names) if n and n not in (*_DEPTH_COLUMNS, "time")]
     texts = {name: Labels() for name in further}
     table = read_table(path, _DEPTH_COLUMNS, further, labels={"float_id": ids, **texts})
-    samples = {
-        name: texts[name].decoded(table.columns[name]) for name in further if name in table.columns
-    }
+    samples = {n: texts[n].decoded(table.columns[n]) for n in further if n in table.columns}
     # A float whose rows were all incomplete has no place among those with depths.
-    used, codes = np.unique(_index(table.columns["float_id"]), return_inverse=True)
+    used, codes = np.unique(table.columns["float_id"].astype(int), return_inverse=True)
     ids.keep(used.tolist())
     table.columns["float_id"] = codes.astype(float)
     return table, samples
@@ -110,44 +101,32 @@ def _read_ranges(path: Path, ids: Labels) -> tuple[Ranges, list[str]]:
     # Loggers write 0, -1 or 99999 for a ping that was not heard.
     real = (range_m > 0) & (range_m < _LONGEST_RANGE_M) & (which != other)
     notes = [f"{path.name}: {np.sum(~real)} impossible ranges were left out."] * (not real.all())
-    return Ranges(time_s, _index(which), _index(other), range_m).take(real), [
-        *table.warnings,
-        *notes,
-    ]
+    ranges = Ranges(time_s, which.astype(int), other.astype(int), range_m)
+    return ranges.take(real), [*table.warnings, *notes]
 
 
 def _read_fixes(
     path: Path, ids: Labels, origin: Origin | None
 ) -> tuple[Fixes, Origin | None, list[str]]:
-    in_degrees = {"east_m", "north_m"} - set(
-        names := sniff_layout(path, ["time_s", "float_id"]).names
-    )
-    pair = (
-        ["latitude", "longitude"] if in_degrees and "latitude" in names else ["east_m", "north_m"]
-    )
+    names = set(sniff_layout(path, ["time_s", "float_id"]).names)
+    in_degrees = "latitude" in names and not {"east_m", "north_m"} <= names
+    pair = ["latitude", "longitude"] if in_degrees else ["east_m", "north_m"]
     table = read_table(path, ["time_s", "float_id", *pair], labels={"float_id": ids})
-    first, second = (table.columns[name] for name in pair)
-    if pair[0] == "latitude" and len(first):
+    time_s, which, first, second = table.columns.values()
+    if in_degrees and len(first):
         if np.abs(first).max() > 90 or np.abs(second).max() > 360:
             raise InputError(f"{path}: give latitude and longitude in decimal degrees.")
         origin = origin or Origin(float(first[0]), float(second[0]))
         first, second = origin.to_metres(first, second)
-    which = _index(table.columns["float_id"])
-    return (
-        Fixes(table.columns["time_s"], which, np.column_stack([first, second])),
-        origin,
-        [*table.warnings],
-    )
+    fixes = Fixes(time_s, which.astype(int), np.column_stack([first, second]))
+    return fixes, origin, [*table.warnings]
 
 
 def read_truth(path: Path, survey: Survey) -> Truth:
     ids, names = Labels(survey.names), ["time_s", "float_id", "east_m", "north_m", "depth_m"]
     time_s, which, *place_m = read_table(path, names, labels={"float_id": ids}).columns.values()
-    kept = (
-        (which < len(survey.names)) & (time_s >= survey.nodes_s[0]) & (time_s <= survey.nodes_s[-1])
-    )
+    start_s, end_s = survey.nodes_s[[0, -1]]
+    kept = (which < len(survey.names)) & (time_s >= start_s) & (time_s <= end_s)
     if not kept.any():
-        raise InputError(
-            f"{path} has no row for a float and a time in depths.csv. Check its clock."
-        )
-    return Truth(time_s[kept], _index(which[kept]), np.column_stack(place_m)[kept])
+        raise InputError(f"{path} {_NO_ROW} Check its clock.")
+    return Truth(time_s[kept], which[kept].astype(int), np.column_stack(place_m)[kept])

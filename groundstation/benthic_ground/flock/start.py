@@ -17,9 +17,8 @@ def first_tracks_m(survey: Survey) -> Floats:
         first, last = np.searchsorted(nodes_s, fixes.time_s[fixes.which == number][[0, -1]])
         known[min(first, len(nodes_s) - 1) : last + 1, number] = True
     paired = (known[1:] & known[:-1])[..., None]
-    moves_m = np.where(paired, np.diff(lines_m, axis=0), 0).sum(axis=1) / np.maximum(
-        paired.sum(axis=1), 1
-    )
+    moves_m = np.where(paired, np.diff(lines_m, axis=0), 0).sum(axis=1)
+    moves_m /= np.maximum(paired.sum(axis=1), 1)
     flock_m = np.vstack([np.zeros(2), np.cumsum(moves_m, axis=0)])
     offsets_m = lines_m - flock_m[:, None]
     for number in np.unique(fixes.which):

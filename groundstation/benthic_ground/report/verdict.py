@@ -27,14 +27,12 @@ def span_summary(name: str, time_s: Floats, utc_s: Floats | None) -> dict[str, A
 def score_summary(score: Score | None) -> dict[str, Any]:
     if not score:
         return {}
-    errors_m = {"rmse_m": round(score.rmse_m, 5), "worst_m": round(score.worst_m, 5)}
-    return {
-        "truth": errors_m
-        | {"inside_95_share": round(score.inside_95_share, 4), "points": score.points}
-    }
+    decimals = {"rmse_m": 5, "worst_m": 5, "inside_95_share": 4, "points": 0}
+    return {"truth": {name: round(getattr(score, name), n) for name, n in decimals.items()}}
 
 
-def duration_text(duration_s: float) -> str:
+def duration_text(summary: dict[str, Any]) -> str:
+    duration_s = summary["end_s"] - summary["start_s"]
     for unit, size_s in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
         if duration_s >= 2 * size_s:
             return f"{duration_s / size_s:.1f} {unit}"

@@ -12,14 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from benthic_ground.files.clock_offsets import record_offset
-from benthic_ground.transfer.source import (
-    Entry,
-    FolderSource,
-    Source,
-    UnreadableError,
-    read_range,
-    sha256_of,
-)
+from benthic_ground.transfer.source import Entry, FolderSource, Source, UnreadableError, sha256_of
 from benthic_ground.transfer.ssh import SshSource
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import make_folder, sync_path
@@ -71,9 +64,7 @@ def pull(
                 outcome.failures.append(f"{entry.name!r}: refused, since it is no plain file name")
             elif any(part.startswith(".") for part in PurePosixPath(entry.name).parts):
                 continue
-            elif not (verify or entry.name in finished) and _looks_verified(
-                dest / entry.name, entry
-            ):
+            elif not (verify or entry.name in finished) and _looks_verified(dest, entry):
                 outcome.unchanged_files += 1
             else:
                 wanted.append(entry)
@@ -115,7 +106,8 @@ def _is_safe(dest: Path, name: str) -> bool:
     return all(p.resolve().is_relative_to(dest.resolve()) for p in (path, _part_path(path)))
 
 
-def _looks_verified(path: Path, entry: Entry) -> bool:
+def _looks_verified(dest: Path, entry: Entry) -> bool:
+    path = dest / entry.name
     if not path.is_file():
         return False
     stat = path.stat()
@@ -128,10 +120,6 @@ def _part_path(path: Path) -> Path:
 
 def _held_bytes(path: Path) -> int:
     return next((p.stat().st_size for p in (_part_path(path), path) if p.is_file()), 0)
-
-
-def _local_sha256(path: Path, size_bytes: int) -> str:
-    return sha256_of(read_range(path, 0, size_bytes))
 
 
 def _update(source: Source, entry: Entry, path: Path, outcome: Outcome, advance: Advance) -> None:
@@ -151,7 +139,7 @@ def _update(source: Source, entry: Entry, path: Path, outcome: Outcome, advance:
                     advance(len(chunk))
         whole = part.stat().st_size == entry.size_bytes
         expected = source.sha256(entry.name, entry.size_bytes)
-        if whole and _local_sha256(part, entry.size_bytes) == expected:
+        if whole and sha256_of(part, entry.size_bytes) == expected:
             break
     else:
         part.unlink()
@@ -171,8 +159,8 @@ def _keep_if_different(path: Path, new: Path, outcome: Outcome) -> None:
     if not path.is_file():
         return
     size_bytes = path.stat().st_size
-    old_hash = _local_sha256(path, size_bytes)
-    if old_hash != _local_sha256(new, size_bytes):
+    old_hash = sha256_of(path, size_bytes)
+    if old_hash != sha256_of(new, size_bytes):
         kept = path.with_name(f"{path.name}.old-{old_hash[:8]}")
         path.replace(kept)
         outcome.warnings.append(f"{path} differed from the source; the old copy is {kept.name}")

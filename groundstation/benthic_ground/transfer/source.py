@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -39,7 +40,7 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
-def read_range(path: Path, start: int, end: int) -> Iterator[bytes]:
+def _read_range(path: Path, start: int, end: int) -> Iterator[bytes]:
     with path.open("rb") as file:
         file.seek(start)
         while start < end and (chunk := file.read(min(CHUNK_BYTES, end - start))):
@@ -47,11 +48,19 @@ def read_range(path: Path, start: int, end: int) -> Iterator[bytes]:
             yield chunk
 
 
-def sha256_of(chunks: Iterator[bytes]) -> str:
+def sha256_of(path: Path, size_bytes: int) -> str:
     digest = hashlib.sha256()
-    for chunk in chunks:
+    for chunk in _read_range(path, 0, size_bytes):
         digest.update(chunk)
     return digest.hexdigest()
+
+
+@contextmanager
+def _as_unreadable() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise UnreadableError(str(error.strerror)) from error
 
 
 class FolderSource:
@@ -74,19 +83,16 @@ class FolderSource:
         return entries
 
     def read(self, name: str, start: int, end: int) -> Iterator[bytes]:
-        try:
-            yield from read_range(self.folder / name, start, end)
-        except OSError as error:
-            raise UnreadableError(str(error.strerror)) from error
+        with _as_unreadable():
+            yield from _read_range(self.folder / name, start, end)
 
     def sha256(self, name: str, size_bytes: int) -> str:
-        return sha256_of(self.read(name, 0, size_bytes))
+        with _as_unreadable():
+            return sha256_of(self.folder / name, size_bytes)
 
     def delete(self, name: str) -> None:
-        try:
+        with _as_unreadable():
             (self.folder / name).unlink()
-        except OSError as error:
-            raise UnreadableError(str(error.strerror)) from error
 
     def maybe_read_clock(self) -> tuple[str, float] | None:
         """A card has no clock."""

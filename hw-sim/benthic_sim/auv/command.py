@@ -42,9 +42,8 @@ def write_flight(flight: Flight, plan: Plan, out: Path) -> None:
         north_m, east_m = np.transpose(plan.plume.outline_m(flight.rows["truth"][-1, 0] / 2))
         write_table(out / "truth_boundary.csv", {"north_m": north_m, "east_m": east_m})
     settings = asdict(flight.vehicle) | {"name": "Simulated REMUS"}
-    write_atomically(
-        out / "vehicle.yaml", yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
-    )
+    text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
+    write_atomically(out / "vehicle.yaml", text)
 
 
 def record_flight(plan: Plan, seed: int, faults: tuple[Fault, ...], out: Path) -> str:

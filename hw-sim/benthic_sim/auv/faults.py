@@ -21,9 +21,8 @@ class Fault:
 
     def holds(self, time_s: float) -> bool:
         since_s = time_s - self.at_s
-        return (
-            since_s >= 0 and (since_s % self.every_s if self.every_s else since_s) < self.duration_s
-        )
+        phase_s = since_s % self.every_s if self.every_s else since_s
+        return since_s >= 0 and phase_s < self.duration_s
 
 
 @dataclass(frozen=True)

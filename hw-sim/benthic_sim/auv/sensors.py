@@ -35,12 +35,8 @@ class Sensors:
         plume: Plume | None,
         faults: tuple[Fault, ...],
     ) -> None:
-        self._random, self._transponder_m, self._plume, self._faults = (
-            random,
-            transponder_m,
-            plume,
-            faults,
-        )
+        self._random, self._transponder_m = random, transponder_m
+        self._plume, self._faults = plume, faults
         ways = random.normal(size=(2, 3))
         self.biases = (ways / np.linalg.norm(ways, axis=1)[:, None] * np.c_[list(_BIASES)]).ravel()
         self._sound_m_s = DATA_SHEET.sound_speed_m_s * random.normal(1, _SOUND_SD)

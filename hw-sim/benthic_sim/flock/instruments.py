@@ -26,9 +26,8 @@ def record(dive: Dive, plan: Plan, seed: int) -> dict[str, Columns]:
         return values + noisy * sd * random.standard_normal(np.shape(values))
 
     def table(kept: Any, **columns: Any) -> Columns:
-        return {
-            name: v[kept] for name, v in {"time_s": time_s, "float_id": float_id, **columns}.items()
-        }
+        columns = {"time_s": time_s, "float_id": float_id, **columns}
+        return {name: values[kept] for name, values in columns.items()}
 
     surfaced, water = depth_m < _SURFACED_M, plan.water
     samples = {
@@ -46,14 +45,10 @@ def record(dive: Dive, plan: Plan, seed: int) -> dict[str, Columns]:
     range_m = blurred(apart_m[heard], np.hypot(_RANGE_SD_M, _RANGE_SD_SHARE * apart_m[heard]))
     echo = random.random(len(row)) < noisy * _ECHO_SHARE
     range_m = np.abs(range_m) * np.where(echo, random.uniform(1.02, 1.5, len(row)), 1)
+    ranges = {"time_s": dive.time_s[row], "float_id": own, "other_id": other, "range_m": range_m}
     return {
         "depths": table(returned, depth_m=blurred(depth_m, _DEPTH_SD_M), **samples),
         "fixes": table(surfaced & (returned | (time_s == 0)), **fixes),
-        "ranges": {
-            "time_s": dive.time_s[row],
-            "float_id": own,
-            "other_id": other,
-            "range_m": range_m,
-        },
+        "ranges": ranges,
         "truth": table(returned, east_m=east_m, north_m=north_m, depth_m=depth_m),
     }

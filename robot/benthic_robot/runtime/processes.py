@@ -73,7 +73,6 @@ class DaemonProcess:
         self.context = context
         self._after_fork = after_fork
         self.pid: int | None = None
-        self.restarts = 0
         self._restart_delay_s = _FIRST_RESTART_S
         self.patience_s = entry.hung_after_s
         self._health = context.bus.health(entry.name)
@@ -109,7 +108,6 @@ class DaemonProcess:
         now_s = time.monotonic()
         if self.pid is None:
             if now_s >= self._start_s:
-                self.restarts += 1
                 self.start()
             return ""
         if (status := self._maybe_reap()) is not None:
@@ -146,7 +144,6 @@ class DaemonProcess:
         """If it cannot be killed, as in a stuck system call, `tend` goes on trying."""
         self.signal(signal.SIGKILL)
         if self.pid is not None and self._reaped_within(_DYING_S):
-            self.restarts += 1
             self.start()
 
     def signal(self, number: int) -> None:

@@ -10,12 +10,7 @@ import yaml
 
 from benthic_ground.common.arrays import Floats
 from benthic_ground.files.table_reader import read_table
-from benthic_ground.rail.calibrate.thrust_curve import (
-    Curve,
-    curve_commands,
-    fit_pull_test,
-    tabulate,
-)
+from benthic_ground.rail.calibrate import thrust_curve
 from benthic_ground.rail.read.deployment import read_recording
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.track.coupled import parameters as par
@@ -39,12 +34,10 @@ def write_calibration(folder: Path | None, pull_test: Path | None, out: Path) ->
     sections: dict[str, Any] = {}
     notes, curve = [], None
     if pull_test:
-        table = read_table(pull_test, ["command", "thrust_n"]).columns
-        curve, misfit_n = fit_pull_test(table["command"], table["thrust_n"], str(pull_test))
+        command, pulled_n = read_table(pull_test, ["command", "thrust_n"]).columns.values()
+        curve, misfit_n = thrust_curve.fit_pull_test(command, pulled_n, str(pull_test))
         sections["vehicle"] = {"thrust_curve": [list(pair) for pair in curve]}
-        notes.append(
-            f"The thrust curve fits {len(table['command'])} pulls to {misfit_n:.2f} N RMS."
-        )
+        notes.append(f"The thrust curve fits {len(command)} pulls to {misfit_n:.2f} N RMS.")
     if folder:
         sections = learn_sections(read_recording(folder), curve)
         scale = (
@@ -59,29 +52,26 @@ def write_calibration(folder: Path | None, pull_test: Path | None, out: Path) ->
     return [*notes, f"Wrote {out}. To use it, add this line to a mission: include: {out.name}"]
 
 
-def learn_sections(recording: Recording, pulled: Curve | None) -> dict[str, Any]:
+def learn_sections(recording: Recording, pulled: thrust_curve.Curve | None) -> dict[str, Any]:
     """The `rail` and `vehicle` keys that the deployment bears on."""
     vehicle = recording.mission.vehicle
     if pulled:
         vehicle = replace(vehicle, thrust_curve=pulled)
         recording = replace(recording, mission=replace(recording.mission, vehicle=vehicle))
     found = survey(recording)
-    if (
-        not recording.thruster
-        or len(found.landmarks.visits) + len(recording.fixes or ()) < _LEAST_VISITS
-    ):
+    visits = len(found.landmarks.visits) + len(recording.fixes or ())
+    if not recording.thruster or visits < _LEAST_VISITS:
         raise InputError("too little to learn from. Record thrust over a traversal each way.")
     values = learn_model(recording, found.landmarks, found.pieces, Store(None))[0].values
     # Motion shows only ratios of forces. A pull test says what the thrust really was.
     scale = 1 / math.sqrt(values[par.THRUST_RIGHT] * values[par.THRUST_LEFT]) if pulled else 1.0
-    commands = np.array(pulled)[:, 0] if pulled else curve_commands()
+    commands = np.array(pulled)[:, 0] if pulled else thrust_curve.curve_commands()
     gain = _thrust_gain(commands, values, peak_command(recording))
-    curve = tabulate(commands, scale * gain * thrust_n(vehicle, commands))
+    curve = thrust_curve.tabulate(commands, scale * gain * thrust_n(vehicle, commands))
 
     def degrees(force_n: float) -> float:
-        return round(
-            math.degrees(math.asin(np.clip(scale * force_n / vehicle.lift_n, -0.7, 0.7))), 2
-        )
+        sine = np.clip(scale * force_n / vehicle.lift_n, -0.7, 0.7)
+        return round(math.degrees(math.asin(sine)), 2)
 
     def force(index: int) -> float:
         return round(float(scale * values[index]), 3)

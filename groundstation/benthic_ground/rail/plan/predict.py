@@ -86,10 +86,8 @@ def _stations(
         zip((hop.end_m for hop in right[-1:] + left), ends_s[len(right) - 1 :], strict=True)
     )
     stations = []
-    for position_m, time_s in [
-        (0.0, 0.0),
-        *zip((hop.end_m for hop in right), ends_s, strict=False),
-    ]:
+    stops = zip((hop.end_m for hop in right), ends_s, strict=False)
+    for position_m, time_s in [(0.0, 0.0), *stops]:
         (far_m, far_s), (near_m, near_s) = next(p for p in pairwise(back) if p[1][0] <= position_m)
         again_s = far_s + (near_s - far_s) * (far_m - position_m) / (far_m - near_m)
         by_right_s = scale * (again_s - time_s) + (cycle_s - active_s) / 2

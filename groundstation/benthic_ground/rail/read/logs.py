@@ -178,18 +178,9 @@ class _Builder:
             self._warnings.append(f"{self._run.folder.name}: the IMU's scale factors are lost.")
         field, thruster, power = records["magnetometer"], records["thruster"], records["power"]
         self._append(Magnetometer, field["time_s"], field=field["field"].astype(np.float32))
-        self._append(
-            Thruster,
-            thruster["time_s"],
-            command=thruster["command"].astype(np.float32),
-            brake=thruster["brake"].astype(np.float32),
-        )
-        self._append(
-            Power,
-            power["time_s"],
-            battery_v=power["battery_v"],
-            current_a=power["current_a"],
-        )
+        command, brake = (thruster[name].astype(np.float32) for name in ("command", "brake"))
+        self._append(Thruster, thruster["time_s"], command=command, brake=brake)
+        self._append(Power, **{name: power[name] for name in ("time_s", "battery_v", "current_a")})
         if len(clock := records["clock"]):
             offsets_s = clock["utc_offset_s"] - self._shift_s
             self._utc_offset_s = float(offsets_s[-1])
@@ -202,26 +193,17 @@ class _Builder:
             profile = run.header.mission.profile
             self._profiles.feed(records["adcp"], shift_s, profile, adcp)
         if camera := run.header.wiring.camera:
-            self._images += [
-                Image(
-                    float(row["time_s"] + shift_s), run.folder / image_name(row["number"]), camera
-                )
-                for row in records["image"]
-            ]
+            for row in records["image"]:
+                path = run.folder / image_name(row["number"])
+                self._images.append(Image(float(row["time_s"] + shift_s), path, camera))
         homing = records["patrol"]["place"] == Place.HOMING
         changed = np.diff(homing, prepend=len(self._homing_edges_s) % 2 == 1)
         self._homing_edges_s += (records["patrol"]["time_s"][changed] + shift_s).tolist()
         asleep = records["patrol"][records["patrol"]["wake_s"] > 0]
         self._sleeps_s += zip(asleep["time_s"] + shift_s, asleep["wake_s"] + shift_s, strict=True)
-        self._events += [
-            Event(
-                float(row["time_s"] + shift_s),
-                Level(row["level"]),
-                field_text(row["source"]),
-                field_text(row["text"]),
-            )
-            for row in records["event"]
-        ]
+        for row in records["event"]:
+            said = field_text(row["source"]), field_text(row["text"])
+            self._events.append(Event(float(row["time_s"] + shift_s), Level(row["level"]), *said))
 
     def _series(self, kind: type[S]) -> S | None:
         columns = self._stores[kind].finish()

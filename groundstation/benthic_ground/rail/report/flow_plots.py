@@ -27,9 +27,8 @@ def plot_history(results: Results, sections: Sections) -> Figure:
     middles = spans.mean(axis=1)
     edges = np.sort(spans.ravel())
     overlapping = np.flatnonzero(spans[1:, 0] < spans[:-1, 1])
-    edges[2 * overlapping + 1] = edges[2 * overlapping + 2] = (spans[1:, 0] + spans[:-1, 1])[
-        overlapping
-    ] / 2
+    meetings = (spans[1:, 0] + spans[:-1, 1]) / 2
+    edges[2 * overlapping + 1] = edges[2 * overlapping + 2] = meetings[overlapping]
     half_m = np.diff(sections.position_m[:2]) / 2
     rows_m = np.append(sections.position_m - half_m, sections.position_m[-1] + half_m)
     velocity = sections.velocity

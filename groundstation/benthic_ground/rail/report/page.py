@@ -9,7 +9,6 @@ from benthic_ground.rail.report.stepper import stepper_data
 from benthic_ground.rail.report.track_plots import plot_passes, plot_signals, plot_track
 from benthic_ground.rail.results import Results
 from benthic_ground.rail.write.summary import verdict
-from benthic_ground.report.figures import embed
 from benthic_ground.report.template import fill
 
 
@@ -19,24 +18,24 @@ def render_report(results: Results, summary: dict[str, Any], panoramas: dict[int
     passes_method = "paper" if method == "auto" else method
     stepper = stepper_data(results, panoramas)
     figures = {
-        "track": embed(plot_track(results)),
-        "passes": embed(plot_passes(results, passes_method)),
-        "signals": embed(plot_signals(results)),
+        "track": plot_track(results),
+        "passes": plot_passes(results, passes_method),
+        "signals": plot_signals(results),
     }
     if stepper["flow"] and results.sections:
-        figures["history"] = embed(plot_history(results, results.sections))
+        figures["history"] = plot_history(results, results.sections)
     if results.flow:
-        figures["water"] = embed(plot_water(results, results.flow))
+        figures["water"] = plot_water(results, results.flow)
     if recording.power:
-        figures["battery"] = embed(health.plot_battery(recording.power, summary["start_s"]))
+        figures["battery"] = health.plot_battery(recording.power, summary["start_s"])
     alarms, earlier_alarms = health.alarm_rows(recording)
     decisions, earlier_decisions = health.decision_rows(recording)
     return fill(
-        Path(__file__).with_suffix(".html"),
+        __file__,
+        figures,
         summary=summary,
         verdict=verdict(summary),
         stepper=stepper,
-        figures=figures,
         passes_method=passes_method,
         streams=health.stream_rows(recording),
         decisions=decisions,

@@ -5,15 +5,8 @@ from matplotlib.figure import Figure
 
 from benthic_ground.rail.results import Results
 from benthic_ground.rail.track.locate import linear_passes
-from benthic_ground.report.figures import (
-    BLACK,
-    BLUE,
-    GREEN,
-    ORANGE,
-    envelope,
-    stacked_axes,
-    time_unit,
-)
+from benthic_ground.report import figures
+from benthic_ground.report.figures import BLACK, BLUE, GREEN, ORANGE
 
 _BAND_SD = 1.96
 _MOST_POINTS = 2000
@@ -31,29 +24,28 @@ def excerpt_s(results: Results) -> tuple[float, float]:
 def plot_track(results: Results) -> Figure:
     track, truth = results.located.track, results.truth
     start_s = track.time_s[0]
-    unit, unit_s = time_unit(track.time_s[-1] - start_s)
-    figure, (above, below) = stacked_axes(2, 5.2)
+    unit, unit_s = figures.time_unit(track.time_s[-1] - start_s)
+    figure, (above, below) = figures.stacked_axes(2, 5.2)
     band_m = _BAND_SD * track.position_sd_m
     edges = track.position_m - band_m, track.position_m + band_m
-    time_s, low_m, high_m = envelope(track.time_s, *edges, _MOST_POINTS)
+    time_s, low_m, high_m = figures.envelope(track.time_s, *edges, _MOST_POINTS)
     shown = (time_s - start_s) / unit_s
     above.fill_between(shown, low_m, high_m, color=BLUE, alpha=0.3, lw=0, label="95 % band")
-    time_s, low_m, high_m = envelope(track.time_s, track.position_m, track.position_m, _MOST_POINTS)
-    above.fill_between(shown, low_m, high_m, color=BLUE, lw=1, label="estimate")
+    line_m = figures.envelope(track.time_s, track.position_m, track.position_m, _MOST_POINTS)[1:]
+    above.fill_between(shown, *line_m, color=BLUE, lw=1, label="estimate")
     above.set_ylabel("Position (m)")
-    _, low_m, high_m = envelope(track.time_s, -band_m, band_m, _MOST_POINTS)
+    _, low_m, high_m = figures.envelope(track.time_s, -band_m, band_m, _MOST_POINTS)
     below.fill_between(shown, 100 * low_m, 100 * high_m, color=BLUE, alpha=0.3, lw=0)
     if truth:
         covered = (truth.time_s >= start_s) & (truth.time_s <= track.time_s[-1])
         error_cm = 100 * (track.at(truth.time_s[covered])[0] - truth.position_m[covered])
-        time_s, low_cm, high_cm = envelope(truth.time_s[covered], error_cm, error_cm, _MOST_POINTS)
+        time_s = truth.time_s[covered]
+        time_s, low, high = figures.envelope(time_s, error_cm, error_cm, _MOST_POINTS)
         shown = (time_s - start_s) / unit_s
         if len(shown) < 50:
-            below.plot(shown, low_cm, "o", color=BLACK, label="error against truth")
+            below.plot(shown, low, "o", color=BLACK, label="error against truth")
         else:
-            below.fill_between(
-                shown, low_cm, high_cm, color=BLACK, lw=1, label="error against truth"
-            )
+            below.fill_between(shown, low, high, color=BLACK, lw=1, label="error against truth")
     below.set(ylabel="Band about the estimate (cm)", xlabel=f"Time from the start ({unit})")
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
@@ -64,7 +56,7 @@ def plot_passes(results: Results, method: str) -> Figure:
     passes = linear_passes(results.recording, results.located.fixes, method, start_s, end_s)
     origin_s = results.located.track.time_s[0]
     span_m = results.recording.mission.rail.span_m
-    figure, (above, below) = stacked_axes(2, 5.2)
+    figure, (above, below) = figures.stacked_axes(2, 5.2)
     for label, track, colour in (
         ("forward", passes.forward, ORANGE),
         ("backward", passes.backward, GREEN),
@@ -96,7 +88,7 @@ def plot_signals(results: Results) -> Figure:
         ("Magnetic field\n(as logged)", magnetometer, magnetometer and magnetometer.field),
     ]
     present = [(label, s.time_s, v) for label, s, v in signals if s and isinstance(v, np.ndarray)]
-    figure, axes = stacked_axes(max(1, len(present)), 0.8 + 1.3 * max(1, len(present)))
+    figure, axes = figures.stacked_axes(max(1, len(present)), 0.8 + 1.3 * max(1, len(present)))
     origin_s = results.located.track.time_s[0]
     for axis, (label, time_s, values) in zip(axes, present, strict=False):
         axis.plot(time_s - origin_s, values, color=BLUE, lw=0.6, drawstyle="steps-post")

@@ -29,7 +29,6 @@ class Store:
         # Any change to the estimators makes earlier work stale.
         sources = sorted(Path(__file__).parent.rglob("*.py"))
         self._code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
-        self.hits = 0
 
     def key(
         self, recording: Recording, landmarks: Landmarks, pieces: list[Piece], context: str
@@ -61,11 +60,9 @@ class Store:
             return None
         try:
             with np.load(self._folder / f"{key}.npz") as stored:
-                arrays = dict(stored)
+                return dict(stored)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None
-        self.hits += 1
-        return arrays
 
     def save(self, key: str, arrays: Arrays) -> None:
         if self._folder is not None:

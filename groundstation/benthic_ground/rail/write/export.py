@@ -36,9 +36,7 @@ def signal_tables(recording: Recording) -> dict[str, dict[str, Floats]]:
     tables = {}
     for name in ("imu", "thruster", "magnetometer", "fixes"):
         if series := getattr(recording, name):
-            tables[name] = {
-                key: column for key, column in vars(series).items() if column is not None
-            }
+            tables[name] = series.columns()
     if rests := recording.rests:
         tables["rests"] = {"start_s": rests.time_s, "end_s": rests.end_s}
     return tables

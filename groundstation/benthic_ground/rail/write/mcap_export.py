@@ -54,7 +54,7 @@ def _topics(recording: Recording) -> list[_Topic]:
     topics = []
     for name in ("imu", "thruster", "magnetometer", "power", "fixes"):
         if series := getattr(recording, name):
-            columns = {k: v for k, v in vars(series).items() if v is not None and k != "time_s"}
+            columns = {key: column for key, column in series.columns().items() if key != "time_s"}
             topics.append(_numbers(name, series.time_s, columns))
     if profiles := recording.profiles:
         columns = {"temperature_c": profiles.temperature_c, "pressure_dbar": profiles.pressure_dbar}
@@ -64,28 +64,9 @@ def _topics(recording: Recording) -> list[_Topic]:
             columns[f"cell_{cell + 1}_snr_db"] = profiles.snr_db[:, cell]
         topics.append(_numbers("adcp", profiles.time_s + profiles.duration_s / 2, columns))
     if recording.events:
-        events = (
-            (
-                e.time_s,
-                "events",
-                {
-                    "level": _FOXGLOVE_INFO + e.level,
-                    "message": e.text,
-                    "name": e.source,
-                    "file": "",
-                    "line": 0,
-                },
-            )
-            for e in recording.events
-        )
-        fields = {
-            "level": _INTEGER,
-            "message": _TEXT,
-            "name": _TEXT,
-            "file": _TEXT,
-            "line": _INTEGER,
-        }
-        topics.append(_Topic("events", "foxglove.Log", {"timestamp": _STAMP, **fields}, events))
+        fields = {"timestamp": _STAMP, "level": _INTEGER, "message": _TEXT, "name": _TEXT}
+        fields |= {"file": _TEXT, "line": _INTEGER}
+        topics.append(_Topic("events", "foxglove.Log", fields, _events(recording)))
     if recording.images:
         data = {**_TEXT, "contentEncoding": "base64"}
         properties = {"timestamp": _STAMP, "frame_id": _TEXT, "format": _TEXT, "data": data}
@@ -93,6 +74,12 @@ def _topics(recording: Recording) -> list[_Topic]:
             _Topic("camera", "foxglove.CompressedImage", properties, _pictures(recording))
         )
     return topics
+
+
+def _events(recording: Recording) -> Iterator[Message]:
+    for event in recording.events:
+        said = {"level": _FOXGLOVE_INFO + event.level, "message": event.text, "name": event.source}
+        yield event.time_s, "events", said | {"file": "", "line": 0}
 
 
 def _pictures(recording: Recording) -> Iterator[Message]:
@@ -107,11 +94,8 @@ def write_mcap(recording: Recording, path: Path) -> int:
     topics = _topics(recording)
     start_s, end_s = recording.imu.time_s[[0, -1]]
     # One offset for the whole file, so that a step of the wall clock cannot reorder it.
-    offset_s = (
-        float(recording.utc.offset_s[-1])
-        if recording.utc
-        else max(0.0, 60 - start_s) * (start_s < 0)
-    )
+    lift_s = 60 - start_s if start_s < 0 else 0.0
+    offset_s = float(recording.utc.offset_s[-1]) if recording.utc else lift_s
     count, shown_s = 0, start_s
     with (
         replacing(path) as scratch,

@@ -7,12 +7,7 @@ import numpy as np
 from benthic_ground.common.arrays import within
 from benthic_ground.common.flags import Flag
 from benthic_ground.rail.results import Results
-from benthic_ground.report.verdict import (
-    duration_text,
-    positions_verdict,
-    score_summary,
-    span_summary,
-)
+from benthic_ground.report import verdict as common
 from benthic_shared.log.records import Level
 
 _STATISTIC_POINTS = 20_000
@@ -28,7 +23,7 @@ def summarise(results: Results) -> dict[str, Any]:
     sd_m = track.at(np.append(ends_s[0], even_s[~within(even_s, *breaks_s)]))[1]
     largest_sd_m = track.position_sd_m[~within(track.time_s, *breaks_s)].max()
     utc_s = recording.utc.to_utc_s(ends_s) if recording.utc else None
-    summary: dict[str, Any] = span_summary(recording.mission.name, ends_s, utc_s) | {
+    summary: dict[str, Any] = common.span_summary(recording.mission.name, ends_s, utc_s) | {
         "method": results.located.method,
         "span_m": recording.mission.rail.span_m,
         "traversals": sum(traversal.complete for traversal in results.traversals),
@@ -41,15 +36,15 @@ def summarise(results: Results) -> dict[str, Any]:
         "faults": sum(event.level == Level.FAULT for event in recording.events),
         "warnings": list(results.warnings),
     }
-    return summary | score_summary(results.score)
+    return summary | common.score_summary(results.score)
 
 
 def verdict(summary: dict[str, Any]) -> dict[str, str]:
     """A sentence on each of: what was covered, how good the positions are, and the samples."""
-    duration = duration_text(summary["end_s"] - summary["start_s"])
+    duration = common.duration_text(summary)
     lines = {
         "Covered": f"{summary['traversals']} traversals of {summary['span_m']:g} m in {duration}.",
-        **positions_verdict(summary, in_cm=True),
+        **common.positions_verdict(summary, in_cm=True),
     }
     if summary["adcp_samples"] or summary["images"]:
         lines["Samples"] = (
