@@ -10,7 +10,7 @@ import yaml
 from benthic_shared.host.files import write_atomically
 from benthic_sim.auv.faults import Fault
 from benthic_sim.auv.flight import Flight, Plan, fly
-from benthic_sim.tables import claim_folder, write_table
+from benthic_sim.table_writer import claim_folder, write_table
 
 _PLACE = "north_m east_m depth_m"
 _COLUMNS = {

@@ -11,7 +11,7 @@ from benthic_shared.host.table_dialect import MISSING, plain_name, tidy_cell
 from benthic_sim.flock.dive import Plan, simulate
 from benthic_sim.flock.instruments import record
 from benthic_sim.physics import ocean
-from benthic_sim.tables import claim_folder, write_table
+from benthic_sim.table_writer import claim_folder, write_table
 
 _MOST_RANGES = 20_000_000
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benthic_ground.flock.command import estimate
+from benthic_ground.flock.paper.distances import linearity
 from benthic_ground.flock.paper.relative import solve_shape
 from benthic_ground.flock.paper.seeds import Seeds, maybe_seeds
-from benthic_ground.flock.paper.table import linearity
 from benthic_ground.flock.scoring import score
 from benthic_sim.flock.dive import Plan
 from tests.support import flock

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benthic_ground.common.arrays import Floats
+from benthic_ground.flock.paper.distances import linearity
 from benthic_ground.flock.paper.seeds import Seeds
-from benthic_ground.flock.paper.table import linearity
 
 Places = NDArray[np.complex128]  # east, plus i times north; NaN if unsolved
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from benthic_ground.common.arrays import Floats
+from benthic_ground.flock.paper.distances import distance_table_m
 from benthic_ground.flock.paper.relative import Places, solve_shape
 from benthic_ground.flock.paper.seeds import Seeds, maybe_seeds
-from benthic_ground.flock.paper.table import distance_table_m
 from benthic_ground.flock.survey import Estimate, Profile, Survey, profile_depths_m
 from benthic_shared.progress import Advance, progress_bar
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benthic_ground.common.arrays import Floats
-from benthic_ground.flock.paper.table import linearity
+from benthic_ground.flock.paper.distances import linearity
 
 # So that the seeds are not changed too often.
 _KEEP_WITHIN = 1.5
