@@ -14,6 +14,7 @@ from benthic_shared.forecast.pulse import nominal_thrust_n
 from benthic_shared.settings.mission import Vehicle
 
 _NOISE_SAMPLES = 12
+_SHORT_HOP_M = 0.3  # it cannot go from one marker to another
 
 
 class _Vote(NamedTuple):
@@ -32,9 +33,10 @@ class Survey:
         self._rests: list[float] = []
         self._votes: list[_Vote] = []
         self._hop: list[_Vote] = []
-        self._hops = 0
+        self._hops, self._overshoot = 0, 0.0
         self.from_stop = False  # the first hop met something
-        self.saw_change = self.in_hop = False
+        self.saw_change = False  # in the last hop
+        self.in_hop = False
 
     @property
     def noise_counts(self) -> float | None:
@@ -66,13 +68,21 @@ class Survey:
         votes, self.in_hop = self._hop, False
         self._rests.append(field)
         fields = [vote.field for vote in votes] or [field]
-        changed = max(fields) - min(fields) > self._threshold_counts
-        self.saw_change |= changed
+        self.saw_change = changed = max(fields) - min(fields) > self._threshold_counts
         self._hops += 1
         if self._hops == 1 and (touched or not changed):
             # It may stand against the right stop, on that marker.
             self.from_stop = touched
             return None
+        if changed and sum(vote.way_m for vote in votes) < _SHORT_HOP_M:
+            # Most of such a hop may be on the marker, but the field turns back at its centre.
+            # A robot that rolls back makes it turn too, and by more.
+            overshoot = max(fields) + min(fields) - sum(self._rests[-2:])
+            least = self._threshold_counts / 10 + 2 * (self.noise_counts or 0.0)
+            if least < abs(overshoot) < (max(fields) - min(fields)) / 2:
+                self._overshoot = overshoot
+        if self._overshoot:
+            return min(self._rests) if self._overshoot > 0 else max(self._rests)
         if self.from_stop:
             gone = zip(votes, accumulate(vote.way_m for vote in votes), strict=True)
             votes = [_Vote(vote.field, vote.way_m * gone_m**2) for vote, gone_m in gone]

@@ -70,3 +70,11 @@ def test_it_rests_at_an_end_that_has_lost_its_magnet(tmp_path):
     bench.wait(20)
     assert not bench.truth()[2][-150:].any()
     assert "resting for 60 s: missing_magnet" in texts(bench.finish(), "controller")[-1]
+
+
+@pytest.mark.parametrize(("seed", "start_m"), [(28, 0.536), (134, 0.531), (485, 0.533)])
+def test_homing_from_beside_the_right_marker_takes_it_for_no_background(tmp_path, seed, start_m):
+    bench = Bench("tank", seed, start_m, modern=seed % 2 == 0).start(tmp_path)
+    bench.wait_for(lambda: bench.progress.place != Place.HOMING, limit_s=120)
+    assert bench.progress.place == Place.LEFT_END
+    assert bench.world.position_m < 0.15
