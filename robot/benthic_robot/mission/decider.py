@@ -146,7 +146,7 @@ class Decider:
         if verdict.pushing.in_all_s > _SUSPECT_SHARE * IN_ALL_S:
             # Blind hops are firm enough to show what holds it.
             patrol.pilot.navigator.lose("something holds it")
-        if verdict.pushing.must_break:
+        if verdict.pushing.must_break and verdict.pushing.doubt > 1:
             patrol.cut_thrust(now_s)
         command = patrol.wish(now_s, may_sleep=not alert)
         self.guard = guard.allow(verdict, command, patrol.braked)

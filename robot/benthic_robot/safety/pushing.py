@@ -2,6 +2,10 @@
 
 There are two witnesses. A large change of the field shows motion whatever the settings say. The
 lean does, but only from an IMU that has been proven. With neither, all thrust counts.
+
+Water can lean a held robot back by more than weak thrust tips it. So only firm thrust, with drag
+pressing the robot back, stops the clock of unbroken thrust: running out costs just a break. The
+count in all ends in an alarm, so it asks for the opposite proof, a forward lean.
 """
 
 from typing import NamedTuple
@@ -15,6 +19,7 @@ IN_ALL_S = 14.0
 _IDLE_COMMAND = 12  # under this, a propeller gives next to no thrust
 _FIRM_COMMAND = 40  # under this, a held robot leans by less than the stall's limit
 _MOST_LIMIT_DEG = 1.5  # in case that limit is mistyped
+_DRAGGED_DEG = 0.3
 _BREAK_S = 0.8
 _LEANING_S = 1.5  # a held robot may take this long to show it
 # A free one may lean forward for this long: past the stall's limit, faintly, or under its brake.
@@ -46,13 +51,13 @@ def count_thrust(
     in_all_s, unbroken_s, uncounted_s, doubt, idle_s, headway_s, field = before
     size, limit_deg = abs(command), min(limit_deg, _MOST_LIMIT_DEG)
     lean_deg = senses.forward_deg(command) if senses.imu_proven and size >= _IDLE_COMMAND else 0.0
-    faint_share = min(1.0, max(0.4, size / _FIRM_COMMAND))
-    held = lean_deg > faint_share * limit_deg
+    held_deg = limit_deg * min(1.0, max(0.4, size / _FIRM_COMMAND))
     moved = abs(senses.field - field) > _MARKER_COUNTS
     if moved or braked:
         field = senses.field
-    if moved and not (braked or lean_deg > limit_deg or before.must_break):
-        return Pushing(0.0, min(unbroken_s, _LEANING_S), idle_s=idle_s, field=field)
+    if moved and not (braked or lean_deg > limit_deg):
+        # A passing magnet changes the field too, so the other clock runs on.
+        in_all_s = uncounted_s = doubt = headway_s = 0.0
     if size < _IDLE_COMMAND:
         idle_s += elapsed_s
         if idle_s >= _BREAK_S:
@@ -61,10 +66,13 @@ def count_thrust(
     unbroken_s, uncounted_s = unbroken_s + elapsed_s, uncounted_s + elapsed_s
     faint = senses.imu_proven and lean_deg <= limit_deg
     patience_s = _DAMPING_S if braked else _FAINT_S if faint else _SWINGING_S
-    doubt += elapsed_s / patience_s * (1 if held or not senses.imu_proven else -1)
+    doubt += elapsed_s / patience_s * (1 if lean_deg > held_deg or not senses.imu_proven else -1)
     doubt = min(max(doubt, 0.0), 1.1) * (lean_deg > -limit_deg)
     if not (doubt or braked):
-        unbroken_s, uncounted_s = min(unbroken_s, _LEANING_S), min(uncounted_s, _LEANING_S)
+        if size >= _FIRM_COMMAND and senses.forward_deg(-command) > _DRAGGED_DEG:
+            unbroken_s = min(unbroken_s, _LEANING_S)
+        if lean_deg < held_deg / 2:
+            uncounted_s = min(uncounted_s, _LEANING_S)
         headway_s += elapsed_s if command > 0 else -elapsed_s
         in_all_s = max(0.0, in_all_s - _FORGIVEN_SHARE * elapsed_s)
         if abs(headway_s) > _HEADWAY_S:

@@ -16,6 +16,7 @@ _PAST_END_M = 0.03
 _NUDGE_OVER_M = 0.03
 _MOST_NUDGES = 2
 _LEAST_SEARCH_M = 0.02  # between two pauses
+_LEAST_RISE, _STUCK_S = 1.05, 9.0  # long enough for a pause and a second try
 _BRISK_M_S = 0.15
 _FEEDBACK_S = 0.8
 _THRUST_LEAD_S = 0.24
@@ -34,6 +35,7 @@ class Move:
         self._manner = route.BRAKED if navigator.motion.has_brake else route.UNBRAKED
         self._nudges_left = _MOST_NUDGES * navigator.motion.has_brake
         self._braked_s: float | None = None
+        self._peak, self._risen_s = 0.0, now_s
         length_m = abs(target_m - navigator.position_m(now_s))
         search_s = 2 * route.MARGIN_SD * (navigator.sd_m + 0.2 * length_m) / route.CREEP_M_S
         self._deadline_s = now_s + 40 + 2 * length_m / self._cruise_m_s + search_s
@@ -86,6 +88,10 @@ class Move:
         if clear_m > 0:
             self._clear_s = now_s
         searched = now_s - self._clear_s > route.LONGEST_SEARCH_S
+        # Near a marker, the field shows a hold that is too gentle for the estimate to feel.
+        if not sighted or navigator.peak > _LEAST_RISE * self._peak:
+            self._peak, self._risen_s = navigator.peak * sighted, now_s
+        stuck, gone_m = now_s - self._risen_s > _STUCK_S, self.way * (position_m - self._from_m)
         if sighted and (navigator.centred or to_end_m < -_PAST_END_M):
             self._braked_s, self.to_end = now_s, True
         elif left_m < route.ARRIVED_M:
@@ -94,7 +100,7 @@ class Move:
             navigator.lose("the end marker is not where it should be")
         elif now_s > self._deadline_s:
             navigator.lose("a hop has taken too long")
-        elif searched and not sighted and self.way * (position_m - self._from_m) < _LEAST_SEARCH_M:
+        elif stuck if sighted else searched and gone_m < _LEAST_SEARCH_M:
             navigator.lose("something holds it")
         elif searched or (
             sighted and navigator.motion.has_brake and (hurried or not self._creeping)

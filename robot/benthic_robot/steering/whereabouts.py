@@ -37,7 +37,7 @@ class Navigator:
         self.doubt = "no end has been found yet"  # empty while the estimate is trusted
         self.marker: int | None = None  # the one that it is over, if that was expected
         self.centred = False  # it has crossed that marker's centre
-        self._peak = self._way = 0.0
+        self.peak = self._way = 0.0  # that marker's strongest signal so far
         self._sensed_s = self._fixed_s = -math.inf
         self._in_sight = False
         self._strengths = [_USUAL_STRENGTH] * len(self._markers_m)
@@ -125,16 +125,16 @@ class Navigator:
             self._sight(time_s, counted)
         if self.marker is None or self.centred:
             return
-        self._peak = max(self._peak, signal)
+        self.peak = max(self.peak, signal)
         centre_m, share = self._markers_m[self.marker], signal / self._strengths[self.marker]
-        if signal >= _PAST_PEAK_SHARE * self._peak or self._peak < 1:
+        if signal >= _PAST_PEAK_SHARE * self.peak or self.peak < 1:
             due = time_s - self._fixed_s > (0.09 if self.motion.precise else 0.5)
             if due and share < _FLANK_SHARE and not self.motion.resting:
                 self._fixed_s = time_s
                 away_m = _MARKER_WIDTH_M * math.sqrt(share**-0.4 - 1)
                 self._fix(time_s, centre_m - self._way * away_m, _FLANK_SD_M * max(1, 0.3 / share))
         elif self._way * self.velocity_m_s > 0:
-            self.centred, self._strengths[self.marker] = True, self._peak
+            self.centred, self._strengths[self.marker] = True, self.peak
             self._fix(time_s, centre_m + self._way * _PAST_PEAK_M, _PAST_PEAK_SD_M)
             self.bank()
 
@@ -147,7 +147,7 @@ class Navigator:
         if not self.doubt and misses_m[marker] < self._gate_m():
             inward = (marker == 0) - (marker == len(self._markers_m) - 1)
             self._way = -inward or math.copysign(1, self.velocity_m_s)
-            self.marker, self.centred, self._peak = marker, False, 0.0
+            self.marker, self.centred, self.peak = marker, False, 0.0
 
     def _gate_m(self) -> float:
         return _SIGHT_M + _GATE_M + _GATE_SD * self.sd_m

@@ -40,6 +40,21 @@ def test_no_wishes_get_more_thrust_against_a_jam_than_the_bounds(wishes, imu_wor
             assert in_all_s < 15
 
 
+@pytest.mark.parametrize("command", [14, 24, -39])
+@pytest.mark.parametrize("water_deg", [0.0, -1.0, -3.0])
+def test_weak_thrust_gets_a_break_however_the_water_leans_it(command, water_deg):
+    verdict, unbroken_s, lean_deg = Guard(0.0), 0.0, water_deg * command / abs(command)
+    for tick in range(1, 600):
+        passing_magnet = 600.0 * (tick // 50 % 2)
+        senses = Senses(Drive(True), leans_deg=(lean_deg, lean_deg), imu_proven=True)
+        senses = senses._replace(field=passing_magnet)
+        verdict = guard.watch(verdict, Limits(), tick / 10, senses, Report())[0]
+        verdict = guard.allow(verdict, command, False)
+        unbroken_s = (unbroken_s + 0.1) * bool(verdict.outputs.command)
+        assert unbroken_s < 6.3
+    assert not verdict.standing.rests
+
+
 def test_rests_grow_until_the_spare_charge_is_spent():
     verdict, now_s, said = Guard(0.0), 0.0, []
     limits, senses = Limits(spare_a_h=0.05), Senses(Drive(True, battery_a=3.0))
@@ -154,6 +169,24 @@ def test_with_no_imu_and_a_long_hop_a_jam_is_still_bounded(tmp_path):
     assert referee.unbroken_s > 5
     assert referee.broken_rules() == []
     assert any(text.startswith("resting for 120 s: stale_imu") for text in texts(bench.finish()))
+
+
+@pytest.mark.parametrize("at_m", [6.36, 6.38])
+def test_a_jam_that_catches_the_creep_over_an_end_marker_is_bounded(tmp_path, at_m):
+    bench = Bench(seed=3882, spacing_m=1.07, dwell_s=3).start(tmp_path)
+    referee = Referee(bench)
+    bench.wait_for(lambda: bench.world.position_m > at_m, step_s=0.1)
+    strike(bench, "jammed", 70)
+    bench.wait(70)
+    assert referee.broken_rules() == []
+
+
+def test_the_breaks_in_a_slow_cruise_do_not_end_the_hop(tmp_path):
+    bench = Bench(spacing_m=1.07, cruise_m_s=0.04).start(tmp_path)
+    bench.wait_for(lambda: bench.world.position_m > 0.15 and bench.progress.place != Place.HOMING)
+    hops = bench.progress.hops
+    bench.wait(15)
+    assert (bench.progress.hops, bench.progress.phase) == (hops, Phase.HOP)
 
 
 @pytest.mark.parametrize(
