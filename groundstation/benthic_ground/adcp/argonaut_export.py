@@ -90,8 +90,9 @@ def read_export(path: Path) -> Export:
         warnings.append(f"No {path.stem}.ctl with blank and cell size, so range_m is empty.")
     duration_s = np.full(len(time_s), setup.get("avginterval", np.nan))
     range_m = np.broadcast_to(range_m, snr_db.shape)
-    unknown = np.full((5, len(time_s)), np.nan)
-    profiles = Profiles(time_s, duration_s, range_m, velocity_m_s, error_m_s, snr_db, *unknown)
+    unknown = np.full((9, len(time_s)), np.nan)
+    measured = time_s, duration_s, range_m, velocity_m_s, error_m_s, snr_db
+    profiles = Profiles(*measured, *unknown, levelled=np.zeros(len(time_s), bool))  # type: ignore[misc]
     return Export(profiles, tuple(warnings))
 
 

@@ -1,9 +1,11 @@
 """QARTOD flags for ADCP cells. Flagging never removes a value."""
 
+from functools import reduce
+
 import numpy as np
 
 from benthic_ground.adcp.profiles import Profiles
-from benthic_ground.common.arrays import Booleans, Floats, Integers
+from benthic_ground.common.arrays import Booleans, Floats, Integers, robust_sd
 from benthic_ground.common.flags import Flag
 
 MIN_SNR_DB = 3.0
@@ -11,70 +13,113 @@ MIN_SNR_DB = 3.0
 _BAD_ERROR_M_S = 0.25
 _SUSPECT_ERROR_M_S = 0.1
 _BAD_SPEED_M_S, _SUSPECT_SPEED_M_S = 6.0, 3.0
-_BEAM_ANGLE_DEG = 25.0
+# QARTOD's limits suit long averages. Single pings are noisier, so their own scatter counts too.
+_BAD_ERROR_VELOCITY_M_S, _SUSPECT_ERROR_VELOCITY_M_S = 0.2, 0.15
+_BAD_SCATTERS, _SUSPECT_SCATTERS = 5.0, 4.0
 _SUSPECT_TILT_DEG = 10.0
 _SPIKE_M_S, _SPIKE_ERRORS = 0.2, 6.0
 _BAD_REPEATS, _SUSPECT_REPEATS = 5, 3
+_NO_FLOW = np.complex64(np.nan)
 
 
 def grade(measure: Floats, bad: Booleans, suspect: Booleans | bool = False) -> Integers:
     """One test's flags. It is not evaluated where its `measure` is missing."""
-    conditions = [np.isnan(measure), bad, np.broadcast_to(suspect, bad.shape)]
-    choices = [Flag.NOT_EVALUATED, Flag.BAD, Flag.SUSPECT]
-    return np.select(conditions, choices, Flag.GOOD).astype(np.int8)
+    flags = np.full(bad.shape, Flag.GOOD, np.int8)
+    np.copyto(flags, Flag.SUSPECT.value, where=suspect)
+    np.copyto(flags, Flag.BAD.value, where=bad)
+    np.copyto(flags, Flag.NOT_EVALUATED.value, where=np.isnan(measure))
+    return flags
 
 
 def signal_tests(profiles: Profiles) -> dict[str, Integers]:
-    """The tests of each cell by itself, by name. Like every test, each is [sample, cell]."""
+    """The tests of each cell by itself, by name. Like every test, each is [sample, cell].
+
+    "correlation" and "error_velocity" are there only if the instrument measures them.
+    """
     error_m_s = profiles.error_m_s
-    speed_m_s = np.hypot(profiles.velocity_m_s[..., 0], profiles.velocity_m_s[..., 1])
-    return {
+    speed_m_s = np.sqrt(profiles.velocity_m_s[..., 0] ** 2 + profiles.velocity_m_s[..., 1] ** 2)
+    tests = {
         "snr": grade(profiles.snr_db, profiles.snr_db < MIN_SNR_DB),
         "error": grade(error_m_s, error_m_s >= _BAD_ERROR_M_S, error_m_s > _SUSPECT_ERROR_M_S),
         "range": grade(speed_m_s, speed_m_s > _BAD_SPEED_M_S, speed_m_s > _SUSPECT_SPEED_M_S),
     }
+    percent, least_percent = profiles.correlation_percent, profiles.least_correlation_percent
+    if percent is not None and least_percent is not None:
+        tests["correlation"] = grade(percent, percent < least_percent[:, None])
+    if profiles.error_velocity_m_s is not None:
+        size_m_s, scatter_m_s = np.abs(profiles.error_velocity_m_s), ping_scatter_m_s(profiles)
+        tests["error_velocity"] = grade(
+            size_m_s,
+            size_m_s > max(_BAD_ERROR_VELOCITY_M_S, _BAD_SCATTERS * scatter_m_s),
+            size_m_s > max(_SUSPECT_ERROR_VELOCITY_M_S, _SUSPECT_SCATTERS * scatter_m_s),
+        )
+    return tests
 
 
-def side_lobe_test(profiles: Profiles, head_depth_m: Floats) -> Integers:
-    """The surface's echo, heard straight up, drowns any cell that reaches as far on the slant."""
-    clear_m = head_depth_m * np.cos(np.radians(_BEAM_ANGLE_DEG)) - profiles.cell_size_m / 2
-    beyond_m = profiles.range_m - clear_m[:, None]
+def ping_scatter_m_s(profiles: Profiles) -> float:
+    """The noise on a horizontal velocity, as the error velocity of sound cells shows it; or 0."""
+    if profiles.error_velocity_m_s is None:
+        return 0.0
+    rows = 1 + profiles.error_velocity_m_s.size // 50_000
+    some = profiles.take(slice(None, None, rows))
+    error_m_s = profiles.error_velocity_m_s[::rows]
+    sound = np.isfinite(error_m_s)
+    if some.correlation_percent is not None and some.least_correlation_percent is not None:
+        sound &= ~(some.correlation_percent < some.least_correlation_percent[:, None])
+    return robust_sd(error_m_s[sound])
+
+
+def side_lobe_test(profiles: Profiles, boundary_m: Floats) -> Integers:
+    """The echo of the surface or bed ahead drowns any cell that reaches as far on the slant."""
+    clear_m = boundary_m * np.cos(np.radians(profiles.beam_angle_deg)) - profiles.cell_size_m / 2
+    beyond_m = profiles.range_m - clear_m.astype(profiles.range_m.dtype)[:, None]
     return grade(beyond_m, beyond_m > 0)
 
 
 def tilt_test(profiles: Profiles) -> Integers:
-    tilt_deg = profiles.tilt_deg[:, None] + 0 * profiles.range_m
-    return grade(tilt_deg, tilt_deg > 2 * _SUSPECT_TILT_DEG, tilt_deg > _SUSPECT_TILT_DEG)
+    tilt_deg = profiles.tilt_deg[:, None]
+    flags = grade(tilt_deg, tilt_deg > 2 * _SUSPECT_TILT_DEG, tilt_deg > _SUSPECT_TILT_DEG)
+    return np.broadcast_to(flags, profiles.range_m.shape)
 
 
 def series_tests(profiles: Profiles, earlier: dict[str, Integers]) -> dict[str, Integers]:
     """Spike and flat line. They compare only the cells that have passed the `earlier` tests."""
-    passed = np.all([flags != Flag.BAD for flags in earlier.values()], axis=0)
-    flow = np.where(
-        passed, profiles.velocity_m_s[..., 0] + 1j * profiles.velocity_m_s[..., 1], np.nan
-    )
-    departure_m_s, repeats = np.full((2, *flow.shape), np.nan)
-    for cell in range(flow.shape[1]):
-        rows = np.flatnonzero(np.isfinite(flow[:, cell]))
-        here = np.pad(flow[rows, cell], 1, constant_values=np.nan)
-        beside = [flow[rows, c] for c in (cell - 1, cell + 1) if 0 <= c < flow.shape[1]]
-        gaps_m_s = np.abs(np.array([here[:-2], here[2:], *beside]) - here[1:-1])
+    samples, cells = profiles.range_m.shape
+    # A row for each cell, between two empty ones, so that each series is contiguous.
+    flow = np.full((cells + 2, samples), np.nan, np.complex64)
+    flow.real[1:-1], flow.imag[1:-1] = profiles.velocity_m_s[..., :2].T
+    flow[1:-1][(_worst(earlier) == Flag.BAD).T] = np.nan
+    least_m_s = max(_SPIKE_M_S, _SPIKE_ERRORS * ping_scatter_m_s(profiles))
+    spike, flat = np.full((2, cells, samples), Flag.NOT_EVALUATED, np.int8)
+    for cell in range(cells):
+        rows = np.flatnonzero(np.isfinite(flow[cell + 1]))
+        below, here, above = flow[cell : cell + 3].take(rows, axis=1)
+        steps_m_s = np.abs(np.diff(here, prepend=_NO_FLOW, append=_NO_FLOW))
+        gaps_m_s = np.array(
+            [steps_m_s[:-1], steps_m_s[1:], np.abs(below - here), np.abs(above - here)]
+        )[:, : len(rows)]
         # A spike differs from every neighbour. A front or a shear layer agrees with some.
-        enough = np.isfinite(gaps_m_s).sum(axis=0) >= 2
-        departure_m_s[rows, cell] = np.where(enough, np.fmin.reduce(gaps_m_s), np.nan)
+        enough = np.isfinite(gaps_m_s).sum(axis=0, dtype=np.int8) >= 2
+        apart_m_s = np.where(enough, np.fmin.reduce(gaps_m_s), np.nan)
+        limit_m_s = np.fmax(least_m_s, _SPIKE_ERRORS * profiles.error_m_s[rows, cell])
+        spike[cell, rows] = grade(apart_m_s, apart_m_s > 2 * limit_m_s, apart_m_s > limit_m_s)
         count = np.arange(len(rows))
-        repeats[rows, cell] = 1 + count - np.maximum.accumulate(count * (gaps_m_s[0] != 0))
-    limit_m_s = np.fmax(_SPIKE_M_S, _SPIKE_ERRORS * profiles.error_m_s)
-    return {
-        "spike": grade(departure_m_s, departure_m_s > 2 * limit_m_s, departure_m_s > limit_m_s),
-        "flat_line": grade(repeats, repeats >= _BAD_REPEATS, repeats >= _SUSPECT_REPEATS),
-    }
+        repeats = 1 + count - np.maximum.accumulate(count * (gaps_m_s[0] != 0))
+        flat[cell, rows] = grade(here.real, repeats >= _BAD_REPEATS, repeats >= _SUSPECT_REPEATS)
+    return {"spike": spike.T, "flat_line": flat.T}
 
 
 def overall_flag(profiles: Profiles, tests: dict[str, Integers]) -> Integers:
     """The worst result. A cell is good only if there was a signal to judge it by."""
-    worst = np.max([np.where(f == Flag.NOT_EVALUATED, Flag.GOOD, f) for f in tests.values()], 0)
-    unjudged = (tests["snr"] == Flag.NOT_EVALUATED) & (tests["error"] == Flag.NOT_EVALUATED)
-    worst = np.where(unjudged & (worst == Flag.GOOD), Flag.NOT_EVALUATED, worst)
-    missing = np.isnan(profiles.velocity_m_s[..., :2]).any(axis=-1)
-    return np.where(missing, Flag.MISSING, worst).astype(np.int8)
+    worst = _worst(tests)
+    unjudged = worst <= Flag.NOT_EVALUATED.value
+    worst[unjudged] = Flag.GOOD
+    for name in tests.keys() & {"snr", "error", "correlation"}:
+        unjudged &= tests[name] == Flag.NOT_EVALUATED.value
+    worst[unjudged] = Flag.NOT_EVALUATED
+    worst[np.isnan(profiles.velocity_m_s[..., 0] + profiles.velocity_m_s[..., 1])] = Flag.MISSING
+    return worst
+
+
+def _worst(tests: dict[str, Integers]) -> Integers:
+    return reduce(np.maximum, tests.values(), np.ones((1, 1), np.int8))

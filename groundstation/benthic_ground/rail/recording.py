@@ -94,6 +94,9 @@ class Recording:
     power: Power | None = None
     profiles: Profiles | None = None
     adcp_height_m: float = 0.0
+    adcp_instrument: str = "SonTek Argonaut-XR"
+    adcp_file: Path | None = None  # if it recorded by itself
+    adcp_clock: str = ""  # how that file's times were put on the robot's clock, as a sentence
     images: tuple[Image, ...] = ()
     events: tuple[Event, ...] = ()
     utc: UtcOffsets | None = None

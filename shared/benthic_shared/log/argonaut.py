@@ -3,10 +3,10 @@
 The robot logs the lines as they came and parses them only to judge the instrument's health.
 """
 
-import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+BEAM_ANGLE_DEG = 25.0
 _M_S_PER_COUNT = 0.001
 # Older firmware is thought to leave out the three noise levels.
 _SAMPLE_FIELDS = (28, 31)
@@ -28,7 +28,8 @@ class Sample:
     started: datetime  # on the instrument's own clock
     integrated: Cell
     heading_deg: float
-    tilt_deg: float
+    pitch_deg: float  # about its Y axis
+    roll_deg: float  # about its X axis
     temperature_c: float
     pressure_counts: int
     noise_counts: tuple[int, ...]
@@ -41,7 +42,7 @@ def parse_line(line: str) -> Sample | Cell | None:
         if len(fields) in _SAMPLE_FIELDS:
             year, month, day, hour, minute, second = fields[:6]
             started = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
-            attitude_deg = fields[16] / 10, math.hypot(fields[17], fields[18]) / 10
+            attitude_deg = fields[16] / 10, fields[17] / 10, fields[18] / 10
             water = fields[22] / 100, fields[23]
             return Sample(
                 started, _cell(0, fields[6:15]), *attitude_deg, *water, tuple(fields[28:])
