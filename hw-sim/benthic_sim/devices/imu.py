@@ -124,6 +124,10 @@ class FakeImu(SerialFake):
         noise_m_s2 = 0.027 + 0.002 * abs(world.thrust_n)
         # The sensors were read when the running cycle began.
         right_m_s2, up_m_s2, rate_rad_s, pitch_rad = world.imu_truth(now_s // _CYCLE_S * _CYCLE_S)
+        # It has no filter before its converter, so the shaking is aliased.
+        shaken = world.vibration.sample(world.duty, now_s // _CYCLE_S * _CYCLE_S)
+        right_m_s2, up_m_s2 = right_m_s2 + shaken[0], up_m_s2 + shaken[1]
+        rate_rad_s += shaken[2]
         offsets = self._accel_offsets_m_s2
         right_m_s2 *= self._accel_gain
         right_m_s2 += offsets[0] + self._accel_drift.advance(elapsed_s) + gauss(0, noise_m_s2)

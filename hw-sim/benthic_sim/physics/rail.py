@@ -8,6 +8,7 @@ from benthic_sim.physics.sites import Site
 
 _MARKER_WIDTH_M = 0.05
 _EARTH_COUNTS = 430, 1110  # 0.25 to 0.65 gauss
+_ANCHOR_M = 1.0  # beyond each end marker
 
 
 class _Ripple:
@@ -51,6 +52,11 @@ class Rail:
         sag_rad = self._sag_rad * (2 * (position_m - left_m) / (right_m - left_m) - 1)
         return self._tilt_rad + sag_rad + 0.005 * self._bumps.at(position_m)
 
+    def shape(self, position_m: float) -> tuple[float, float, float]:
+        """Height above the left marker, and its first two derivatives. A rail's is too small
+        to count: only its slope's pull does."""
+        return 0.0, 0.0, 0.0
+
     def friction_factor(self, position_m: float) -> float:
         return 1 + 0.25 * self._roughness.at(position_m)
 
@@ -63,3 +69,24 @@ class Rail:
             offset = (position_m - at_m) / _MARKER_WIDTH_M
             field += counts / (1 + offset * offset / 2) ** 2.5
         return field
+
+
+class Cable(Rail):
+    """The floating robot pulls a slack cable into two straight parts of a fixed total length.
+    So it runs along an ellipse that has the anchors as its foci."""
+
+    def _above_anchors(self, position_m: float) -> tuple[float, float, float]:
+        rise_m, middle_m = self.site.cable_rise_m, self.site.span_m / 2
+        half_length_m = math.hypot(middle_m + _ANCHOR_M, rise_m)
+        share = (position_m - middle_m) / half_length_m
+        root = math.sqrt(1 - share * share)
+        steepness = rise_m / half_length_m
+        return rise_m * root, -steepness * share / root, -steepness / half_length_m / root**3
+
+    def shape(self, position_m: float) -> tuple[float, float, float]:
+        height_m, gradient, curvature_per_m = self._above_anchors(position_m)
+        height_m += self._tilt_rad * position_m - self._above_anchors(0.0)[0]
+        return height_m, gradient + self._tilt_rad, curvature_per_m
+
+    def slope_rad(self, position_m: float) -> float:
+        return math.atan(self.shape(position_m)[1]) + 0.005 * self._bumps.at(position_m)

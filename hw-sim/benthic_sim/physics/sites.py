@@ -1,4 +1,4 @@
-"""The four sites, as they really are. A mission file knows only part of this."""
+"""The sites, as they really are. A mission file knows only part of this."""
 
 from dataclasses import dataclass
 
@@ -16,6 +16,16 @@ class Site:
     gust_sd_m_s: float
     bearing_deg: float = 120.0  # of the rail's right end, from true north
     declination_deg: float = 12.0
+    gust_time_s: float = 8.0
+    tide_range_m: float = 0.0  # from low water to high; `depth_m` is the mean
+    wave_m_s: float = 0.0  # RMS along the rail, at the robot
+    wave_period_s: float = 4.5
+    vibration_m_s2: float = 0.0  # RMS at full duty, beyond what every thruster makes
+    cable_rise_m: float = 0.0  # a cable: how far above its anchors the robot lifts its middle
+    # The vehicle that is deployed here, against the thesis's.
+    rigid: bool = False  # a carriage that cannot swing
+    heft: float = 1.0  # mass, and with it drag, lift and friction
+    power: float = 1.0  # thrust
 
     @property
     def span_m(self) -> float:

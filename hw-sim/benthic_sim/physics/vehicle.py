@@ -1,6 +1,6 @@
 """The true vehicle. Nominal figures are from Das's thesis and paper; a seed scatters them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 
@@ -53,4 +53,22 @@ def draw_vehicle(random: Random) -> Vehicle:
         thrust_exponent=near(1.68, 0.05),
         dead_band=near(0.05, 0.3),
         thrust_lag_s=near(0.15, 0.4),
+    )
+
+
+def resized(vehicle: Vehicle, heft: float, power: float) -> Vehicle:
+    """One of the same shape, `heft` times as heavy, with `power` times the thrust."""
+    return replace(
+        vehicle,
+        mass_kg=heft * vehicle.mass_kg,
+        inertia_kg_m2=heft * vehicle.inertia_kg_m2,
+        stiffness_n_m_rad=heft * vehicle.stiffness_n_m_rad,
+        pitch_damping_n_m_s=heft * vehicle.pitch_damping_n_m_s,
+        net_lift_n=heft * vehicle.net_lift_n,
+        drag_n_s_m=heft * vehicle.drag_n_s_m,
+        square_drag_n_s2_m2=heft * vehicle.square_drag_n_s2_m2,
+        friction_n=heft * vehicle.friction_n,
+        brake_n=heft * vehicle.brake_n,
+        forward_thrust_n=power * vehicle.forward_thrust_n,
+        reverse_thrust_n=power * vehicle.reverse_thrust_n,
     )

@@ -32,7 +32,7 @@ class Water:
         tide = math.cos(math.tau * time_s / _TIDAL_PERIOD_S + self.phase_rad)
         seiche = 0.15 * math.sin(math.tau * time_s / _SEICHE_PERIOD_S)
         channel = 0.45 + 0.55 * math.sin(math.pi * position_m / site.span_m)
-        share_of_depth = min(1.0, max(0.0, height_m / site.depth_m))
+        share_of_depth = min(1.0, max(0.0, height_m / self.level_m(time_s)))
         surface_m_s = site.tide_m_s * (tide + seiche)
         if self.surges_s:
             surface_m_s += self._surge_m_s(time_s)
@@ -40,6 +40,11 @@ class Water:
         # The flow veers with height, so that direction has something to show too.
         angle_rad = math.acos(_ALONG_SHARE) + 0.4 * share_of_depth
         return speed_m_s * math.cos(angle_rad), speed_m_s * math.sin(angle_rad)
+
+    def level_m(self, time_s: float) -> float:
+        """The surface above the bed, without waves. It is highest as the flood slackens."""
+        tide = math.sin(math.tau * time_s / _TIDAL_PERIOD_S + self.phase_rad)
+        return self.site.depth_m + self.site.tide_range_m / 2 * tide
 
     def temperature_c(self, position_m: float, time_s: float) -> float:
         return 15 + 0.3 * position_m / self.site.span_m + 0.8 * math.sin(math.tau * time_s / 86_400)

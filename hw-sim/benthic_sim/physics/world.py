@@ -5,6 +5,10 @@ equations, with thrust T along the body, drag D on its centre and rail forces R,
 
     M x'' + M l cos p p''          = T cos p + D + R + M l sin p p'^2
     M l cos p x'' + (M l^2 + I) p'' = T l_t + D l_d cos p - K sin p - c p'
+
+M includes the water that moves with the robot. Water that accelerates pushes on the centre of
+mass with that same M, and with the mass that the net lift stands for. A rigid carriage has p = 0.
+On a cable x is horizontal, and the climb adds to the mass that the rollers feel.
 """
 
 import math
@@ -14,10 +18,12 @@ from random import Random
 
 from benthic_sim.physics import GRAVITY_M_S2
 from benthic_sim.physics.noise import Drift
-from benthic_sim.physics.rail import Rail
+from benthic_sim.physics.rail import Cable, Rail
 from benthic_sim.physics.sites import Site
-from benthic_sim.physics.vehicle import draw_vehicle
+from benthic_sim.physics.vehicle import draw_vehicle, resized
+from benthic_sim.physics.vibration import Vibration
 from benthic_sim.physics.water import Water
+from benthic_sim.physics.waves import Waves
 
 STEP_S = 0.01
 _SLOW_STEPS = 10  # water, battery and rail change slowly, and are updated this seldom
@@ -37,11 +43,15 @@ class World:
     def __init__(self, site: Site, seed: int, start_m: float = 0.0) -> None:
         self.site = site
         self._seed = seed
-        self.vehicle = draw_vehicle(self.random_for("vehicle"))
-        self.rail = Rail(site, self.random_for("rail"))
+        self.vehicle = resized(draw_vehicle(self.random_for("vehicle")), site.heft, site.power)
+        self.rail = (Cable if site.cable_rise_m else Rail)(site, self.random_for("rail"))
         self._random = self.random_for("world")
         self.water = Water(site, self._random.uniform(-0.7, 0.7))
-        self._gust = Drift(self._random, site.gust_sd_m_s, 8.0)
+        self._gust = Drift(self._random, site.gust_sd_m_s, site.gust_time_s)
+        self.waves = Waves(
+            self.random_for("waves"), site.wave_m_s, site.wave_period_s, site.depth_m
+        )
+        self.vibration = Vibration(self.random_for("vibration"), site.vibration_m_s2)
         # Asked at every step for the motor's duty (-1 to 1) and whether the brake is on.
         self.drive: Callable[[float], tuple[float, bool]] = lambda time_s: (0.0, False)
 
@@ -50,11 +60,11 @@ class World:
         self.time_s = 0.0
         self.position_m = start_m
         self.velocity_m_s = self.pitch_rad = self.pitch_rate_rad_s = 0.0
-        self.thrust_n = self.current_a = self.used_a_h = 0.0
+        self.duty = self.thrust_n = self.current_a = self.used_a_h = 0.0
         self._grip = 0.0
         self._hop_gain = 1.0
         self._thrusting = False
-        self._history = deque([(0.0, 0.0, 0.0, 0.0)], maxlen=16)
+        self._history = deque([(0.0, 0.0, 0.0, 0.0, 0.0)], maxlen=16)
         self._update_slow()
 
     def random_for(self, part: str) -> Random:
@@ -67,8 +77,8 @@ class World:
             self.time_s = self._steps * STEP_S
             if self._steps % _SLOW_STEPS == 0:
                 self._update_slow()
-            duty, brake = self.drive(self.time_s)
-            self._update_thrust(duty)
+            self.duty, brake = self.drive(self.time_s)
+            self._update_thrust(self.duty)
             self._grip += (brake - self._grip) * STEP_S / self.vehicle.brake_lag_s
             self._move()
 
@@ -85,6 +95,11 @@ class World:
         return field + 600 * ("false_marker" in self.troubles)
 
     @property
+    def height_m(self) -> float:
+        """Above the robot's level at the left marker."""
+        return self.rail.shape(self.position_m)[0]
+
+    @property
     def controller_c(self) -> float:
         return 85.0 if "overheated" in self.troubles else 20.0
 
@@ -92,11 +107,13 @@ class World:
         """Specific force along the body's x (right) and z (up), pitch rate and pitch, as they
         were at `time_s`, which may be up to fifteen steps ago."""
         steps_ago = min(len(self._history) - 1, max(0, round((self.time_s - time_s) / STEP_S)))
-        roller_m_s2, pitch_rad, rate_rad_s, spin_up_rad_s2 = self._history[-1 - steps_ago]
+        then = self._history[-1 - steps_ago]
+        roller_m_s2, climb_m_s2, pitch_rad, rate_rad_s, spin_up_rad_s2 = then
+        weight_m_s2 = GRAVITY_M_S2 + climb_m_s2
         sin, cos = math.sin(pitch_rad), math.cos(pitch_rad)
         height_m = self.vehicle.imu_height_m
-        right_m_s2 = roller_m_s2 * cos + height_m * spin_up_rad_s2 - GRAVITY_M_S2 * sin
-        up_m_s2 = roller_m_s2 * sin - height_m * rate_rad_s**2 + GRAVITY_M_S2 * cos
+        right_m_s2 = roller_m_s2 * cos + height_m * spin_up_rad_s2 - weight_m_s2 * sin
+        up_m_s2 = roller_m_s2 * sin - height_m * rate_rad_s**2 + weight_m_s2 * cos
         return right_m_s2, up_m_s2, rate_rad_s, pitch_rad
 
     def _update_slow(self) -> None:
@@ -107,7 +124,10 @@ class World:
         collapse_v = 30 * max(0.0, spent - 1)
         self.battery_v = max(0.0, resting_v - collapse_v - _BATTERY_OHM * self.current_a)
         tide_m_s, _ = self.water.velocity_m_s(self.position_m, vehicle.drag_height_m, self.time_s)
-        self.water_m_s = tide_m_s + self._gust.advance(elapsed_s)
+        wave_m_s, self._water_m_s2, self._water_m_s3 = self.waves.at_bed(
+            self.position_m, self.time_s
+        )
+        self.water_m_s = tide_m_s + self._gust.advance(elapsed_s) + wave_m_s
         # The robot floats, so it is drawn uphill.
         self._slope_n = vehicle.net_lift_n * math.sin(self.rail.slope_rad(self.position_m))
         self._friction_n = vehicle.friction_n * self.rail.friction_factor(self.position_m)
@@ -148,16 +168,26 @@ class World:
         drag_arm_m = vehicle.drag_height_m * cos
         flow_m_s = self.water_m_s - speed_m_s - drag_arm_m * rate_rad_s
         drag_n = flow_m_s * (vehicle.drag_n_s_m + vehicle.square_drag_n_s2_m2 * abs(flow_m_s))
-        force_n = self.thrust_n * cos + drag_n + self._slope_n + self._stop_force_n()
+        wave_n = (vehicle.mass_kg + vehicle.net_lift_n / GRAVITY_M_S2) * self._water_m_s2
+        self.water_m_s += self._water_m_s2 * STEP_S
+        self._water_m_s2 += self._water_m_s3 * STEP_S
+        force_n = self.thrust_n * cos + drag_n + self._slope_n + self._stop_force_n() + wave_n
         force_n += moment_kg_m * sin * rate_rad_s * rate_rad_s
         torque_n_m = (
             self.thrust_n * vehicle.thrust_height_m
             + drag_n * drag_arm_m
             - vehicle.stiffness_n_m_rad * sin
             - vehicle.pitch_damping_n_m_s * rate_rad_s
+            + wave_n * vehicle.mass_height_m * cos
         )
+        if self.site.rigid:
+            coupling_kg_m = torque_n_m = 0.0
+        _, gradient, curvature_per_m = self.rail.shape(self.position_m)
+        bend_m_s2 = curvature_per_m * speed_m_s * speed_m_s
+        force_n -= vehicle.mass_kg * gradient * bend_m_s2
         # With pitch eliminated: the mass that a force at the rollers feels, and the net force.
         felt_mass_kg = vehicle.mass_kg - coupling_kg_m * coupling_kg_m / inertia_kg_m2
+        felt_mass_kg += vehicle.mass_kg * gradient * gradient
         net_n = force_n - coupling_kg_m * torque_n_m / inertia_kg_m2
         # Friction gives whatever force stops the rollers within this step, up to its limit.
         limit_n = self._friction_n * (1 if speed_m_s else _STICTION) + self._grip * vehicle.brake_n
@@ -173,4 +203,7 @@ class World:
         self.pitch_rate_rad_s += spin_up_rad_s2 * STEP_S
         self.position_m += self.velocity_m_s * STEP_S
         self.pitch_rad += self.pitch_rate_rad_s * STEP_S
-        self._history.append((roller_m_s2, self.pitch_rad, self.pitch_rate_rad_s, spin_up_rad_s2))
+        climb_m_s2 = gradient * roller_m_s2 + bend_m_s2
+        self._history.append(
+            (roller_m_s2, climb_m_s2, self.pitch_rad, self.pitch_rate_rad_s, spin_up_rad_s2)
+        )

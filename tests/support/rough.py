@@ -1,0 +1,253 @@
+"""Rail tables from rough water: the simulator's world under a plain open-loop patrol."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import yaml
+from scipy.signal import lfilter
+
+from benthic_sim.physics import GRAVITY_M_S2
+from benthic_sim.physics.sites import SITES
+from benthic_sim.physics.vibration import LEFT_BY_FILTER
+from benthic_sim.physics.water import Water
+from benthic_sim.physics.world import STEP_S, World
+from benthic_sim.tables import write_table
+
+CURVE = ((8, 0.0), (20, 0.8), (40, 2.9), (60, 6.0), (90, 12.5), (127, 21.6))
+COMMAND_PERIOD_S = 0.06
+FIRST_HOP_S = 8.0
+
+
+@dataclass(frozen=True)
+class Imu:
+    """Noise is per root hertz of the sample rate, so a faster IMU is noisier in each sample."""
+
+    rate_hz: float = 16.0
+    accel_noise_m_s2: float = 0.0076
+    gyro_noise_rad_s: float = 0.001
+    accel_drift_m_s2: float = 0.015
+    gyro_drift_rad_s: float = 0.001
+    filtered: bool = False  # on the chip; otherwise each sample is of one instant
+    delay_s: float = 0.02
+
+
+OLD_IMU = Imu()
+TODAYS_IMU = Imu(50.0, 110e-6 * GRAVITY_M_S2, math.radians(0.004), 0.001, 5e-5, filtered=True)
+
+
+@dataclass(frozen=True)
+class Case:
+    markers_m: tuple[float, ...] = (0.0, 6.4)
+    depth_m: float = 3.4
+    sag_deg: float = 2.0
+    cable_rise_m: float = 0.0
+    wave_m_s: float = 0.0
+    wave_period_s: float = 4.5
+    current_m_s: float = 0.04  # the peak, along the rail
+    current_period_s: float = 6000.0
+    gust_m_s: float = 0.015
+    tide_range_m: float = 0.0
+    imu: Imu = OLD_IMU
+    vibration_m_s2: float = 0.62
+    rigid: bool = False
+    heft: float = 1.0  # times the thesis's mass, drag and friction
+    power: float = 1.0  # times its thrust
+    peak_command: int = 76
+    hop_s: float = 6.0
+    coast_s: float = 3.0
+    dwell_s: float = 25.0
+
+
+_WAVES = Case(wave_m_s=0.05)
+_RIVER = Case(current_m_s=0.18, gust_m_s=0.04, peak_command=110, hop_s=5.0, coast_s=2.5)
+_SEVERAL = Case(vibration_m_s2=0.0, peak_command=90, coast_s=2.5, dwell_s=15.0, depth_m=5.0)
+CASES = {
+    "waves": _WAVES,
+    "waves-today": replace(_WAVES, imu=TODAYS_IMU),
+    "river": _RIVER,
+    "river-today": replace(_RIVER, imu=TODAYS_IMU),
+    "carriage": Case(imu=TODAYS_IMU, rigid=True, heft=2.5, power=2.5),
+    "cable": replace(
+        _SEVERAL, markers_m=(0.0, 5.0, 10.0, 15.0, 20.0), cable_rise_m=1.0, tide_range_m=1.2
+    ),
+    "marina": Case(vibration_m_s2=0.0),
+    "markers": replace(_SEVERAL, markers_m=(0.0, 3.0, 6.0, 9.0, 12.0, 15.0), sag_deg=1.5),
+}
+
+
+@dataclass(frozen=True)
+class Stream(Water):
+    """A current along the rail that swings from nothing to its peak within one deployment."""
+
+    peak_m_s: float = 0.0
+    period_s: float = 1.0
+
+    def velocity_m_s(self, position_m, height_m, time_s):
+        return self.peak_m_s * math.sin(math.tau * time_s / self.period_s + self.phase_rad), 0.0
+
+
+class Patrol:
+    """Hop, coast, brake and dwell. It cuts the thrust at an end marker, and then turns."""
+
+    def __init__(self, world, case):
+        self.world, self.case = world, case
+        self.rows = [(0.0, 0, 1)]
+        self.direction, self.start_s, self.cut_s = 1, FIRST_HOP_S, FIRST_HOP_S + case.hop_s
+        self.arrived = False
+
+    def decide(self, time_s):
+        case, position_m = self.case, self.world.position_m
+        if time_s >= self.cut_s + case.coast_s + case.dwell_s:
+            self.direction *= -1 if self.arrived else 1
+            self.start_s, self.cut_s, self.arrived = time_s, time_s + case.hop_s, False
+        if (case.markers_m[-1] - position_m if self.direction > 0 else position_m) < 0.02:
+            self.cut_s, self.arrived = min(self.cut_s, time_s), True
+        share = 1 - abs(2 * (time_s - self.start_s) / case.hop_s - 1)
+        command = self.direction * round(case.peak_command * share)
+        pushing = self.start_s <= time_s < self.cut_s
+        brake = not self.start_s <= time_s < self.cut_s + case.coast_s
+        if (row := (command * pushing, int(brake))) != self.rows[-1][1:]:
+            self.rows.append((time_s, *row))
+
+    def drive(self, time_s):
+        _, command, brake = self.rows[-1]
+        return command / 127, bool(brake)
+
+
+def make_world(case, seed):
+    site = replace(
+        SITES["marina"],
+        markers_m=case.markers_m,
+        depth_m=case.depth_m,
+        sag_deg=case.sag_deg,
+        tilt_sd_deg=0.3 if case.cable_rise_m else 0.5,
+        gust_sd_m_s=case.gust_m_s,
+        gust_time_s=4.0,
+        tide_range_m=case.tide_range_m,
+        wave_m_s=case.wave_m_s,
+        wave_period_s=case.wave_period_s,
+        vibration_m_s2=case.vibration_m_s2,
+        cable_rise_m=case.cable_rise_m,
+        rigid=case.rigid,
+        heft=case.heft,
+        power=case.power,
+    )
+    world = World(site, seed)
+    peak_m_s = case.current_m_s * world.random_for("stream").choice((-1, 1))
+    world.water = Stream(site, world.water.phase_rad, (), peak_m_s, case.current_period_s)
+    return world
+
+
+def _run(world, patrol, duration_s):
+    """Time, position, height, pitch, duty and motor current, at every step."""
+    world.drive, rows = patrol.drive, []
+    for step in range(round(duration_s / STEP_S)):
+        world.advance(step * STEP_S)
+        if step % round(COMMAND_PERIOD_S / STEP_S) == 0:
+            patrol.decide(world.time_s)
+        place = world.position_m, world.height_m, world.pitch_rad
+        rows.append((world.time_s, *place, world.duty, world.current_a))
+    return np.array(rows).T
+
+
+def _lagged(values, step_s, time_constant_s, start):
+    kept = math.exp(-step_s / time_constant_s)
+    return lfilter([1 - kept], [1, -kept], values, zi=[kept * start])[0]
+
+
+def _drift(random, count, step_s, sd, time_constant_s):
+    kicks = random.normal(0, sd * math.sqrt(2 * time_constant_s / step_s), count)
+    return _lagged(kicks, step_s, time_constant_s, random.normal(0, sd))
+
+
+def _second_derivative(values):
+    return np.pad(np.diff(values, 2), 1) / STEP_S**2
+
+
+def _imu_table(world, imu, run, random):
+    time_s, position_m, height_m, pitch_rad, duty, _ = run
+    arm_m, step_s = world.vehicle.imu_height_m, 1 / imu.rate_hz
+    sin, cos = np.sin(pitch_rad), np.cos(pitch_rad)
+    right = _second_derivative(position_m + arm_m * sin)
+    up = _second_derivative(height_m + arm_m * cos) + GRAVITY_M_S2
+    true = right * cos - up * sin, right * sin + up * cos, np.gradient(pitch_rad, STEP_S)
+    at_s = np.arange(0.1, time_s[-1] - 0.1, step_s)
+    count, width_s = len(at_s), step_s if imu.filtered else STEP_S
+
+    def sampled(values):
+        total = np.cumsum(values) * STEP_S
+        early, late = (
+            np.interp(at_s + s * width_s / 2, time_s + STEP_S / 2, total) for s in (-1, 1)
+        )
+        return (late - early) / width_s
+
+    duties = np.interp(at_s, time_s, duty).tolist()
+    shaken = np.array(list(map(world.vibration.sample, duties, at_s.tolist()))).T
+    x, z, rate = np.array(list(map(sampled, true))) + shaken * (
+        LEFT_BY_FILTER if imu.filtered else 1
+    )
+    x, z = (
+        values * random.normal(1, 0.005)
+        + random.normal(0, 0.05)
+        + _drift(random, count, step_s, imu.accel_drift_m_s2, 300)
+        + random.normal(0, imu.accel_noise_m_s2 * math.sqrt(imu.rate_hz), count)
+        for values in (x, z)
+    )
+    rate = rate * random.normal(1, 0.005) + random.normal(0, 0.001)
+    rate += _drift(random, count, step_s, imu.gyro_drift_rad_s, 100)
+    rate += random.normal(0, imu.gyro_noise_rad_s * math.sqrt(imu.rate_hz), count)
+    # The unit's own attitude filter takes any slow acceleration for gravity.
+    pitch = _lagged(np.arctan2(-x, z) + 3.0 * rate, step_s, 3.0, -x[0] / GRAVITY_M_S2)
+    stamp_s = at_s + imu.delay_s + random.normal(0, min(0.002, step_s / 10), count)
+    columns = {"time_s": stamp_s.round(4), "accel_x_m_s2": x.round(3), "accel_z_m_s2": z.round(3)}
+    columns |= {"gyro_y_rad_s": rate.round(4), "pitch_rad": pitch.round(4)}
+    kept = random.random(count) > 0.003
+    return {name: values[kept] for name, values in columns.items()}
+
+
+def _magnetometer_table(world, run, random):
+    time_s, position_m, *_, current_a = run
+    at_s = np.arange(0.13, time_s[-1], 0.05)
+    places_m = np.interp(at_s - 0.03, time_s, position_m).tolist()
+    field = np.array(list(map(world.field_counts, places_m))) + random.normal(0, 6, len(at_s))
+    field += _drift(random, len(at_s), 0.05, 6, 900) + 6 * np.interp(at_s, time_s, current_a)
+    return {"time_s": at_s, "field": field.round().astype(int)}
+
+
+def _depth_m(world, time_s, position_m, height_m, random):
+    places = zip(position_m.tolist(), time_s.tolist(), strict=True)
+    surface_m = np.array([world.water.level_m(t) + world.waves.head_m(x, t) for x, t in places])
+    return surface_m - 0.35 - height_m + random.normal(0, 0.01, len(time_s))
+
+
+def mission_of(case):
+    """What the operator believes, which is only near the truth."""
+    curve = [[-command, round(-0.9 * case.power * n, 2)] for command, n in reversed(CURVE)]
+    curve += [[0, 0.0], *([command, round(case.power * n, 2)] for command, n in CURVE)]
+    rail = {"span_m": case.markers_m[-1], "markers_m": list(case.markers_m)}
+    rail |= {"depth_m": case.depth_m} | ({"support": "cable"} if case.cable_rise_m else {})
+    vehicle = {"mass_kg": 12.83 * case.heft, "drag_n_s_m": 17.15 * case.heft}
+    return {"rail": rail, "vehicle": vehicle | {"imu_height_m": 0.45, "thrust_curve": curve}}
+
+
+def write_deployment(folder, case, seed, minutes=45.0):
+    """`case` is a `Case`, or a key of `CASES`. Returns the world."""
+    case = CASES[case] if isinstance(case, str) else case
+    world, random = make_world(case, seed), np.random.default_rng(seed)
+    patrol = Patrol(world, case)
+    run = _run(world, patrol, 60 * minutes)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "mission.yaml").write_text(yaml.safe_dump(mission_of(case), default_flow_style=None))
+    write_table(folder / "imu.csv", _imu_table(world, case.imu, run, random))
+    write_table(folder / "magnetometer.csv", _magnetometer_table(world, run, random))
+    orders = zip(("time_s", "command", "brake"), zip(*patrol.rows, strict=True), strict=True)
+    write_table(folder / "thruster.csv", dict(orders))
+    time_s, position_m, height_m = run[:3, 25::25]
+    truth = {"time_s": time_s, "position_m": position_m}
+    if case.cable_rise_m:
+        truth["height_m"] = height_m
+        depth_m = _depth_m(world, time_s, position_m, height_m, random)
+        write_table(folder / "depth.csv", {"time_s": time_s, "depth_m": depth_m}, 3)
+    write_table(folder / "truth.csv", truth, 4)
+    return world
