@@ -1,21 +1,26 @@
 """The `benthic-sim` command. Each job is imported when it runs, to keep `--help` quick."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import run_command
 from benthic_sim.physics.plume import SHAPES
-from benthic_sim.physics.sites import SITES
+from benthic_sim.physics.sites import SITES, Site
 from benthic_sim.rail.faults import load_faults, seeded_faults
+
+
+def _site(arguments: argparse.Namespace) -> Site:
+    return replace(SITES[arguments.site], rigid=arguments.carriage)
 
 
 def _rail(arguments: argparse.Namespace) -> None:
     from benthic_sim.physics.world import World
     from benthic_sim.rail.serve import serve
 
-    world = World(SITES[arguments.site], arguments.seed, arguments.start_m)
+    world = World(_site(arguments), arguments.seed, arguments.start_m)
     faults = load_faults(arguments.faults) if arguments.faults else []
     modern = arguments.devices == "current"
     serve(world, arguments.dir, arguments.speed, faults, modern, arguments.scramble)
@@ -24,7 +29,7 @@ def _rail(arguments: argparse.Namespace) -> None:
 def _record(arguments: argparse.Namespace) -> None:
     from benthic_sim.rail.record import record
 
-    site, duration_s = SITES[arguments.site], 3600 * arguments.hours
+    site, duration_s = _site(arguments), 3600 * arguments.hours
     faults = load_faults(arguments.faults) if arguments.faults else []
     faults += seeded_faults(arguments.seed, arguments.random_faults, duration_s)
     options = arguments.mission, faults, arguments.devices == "current"
@@ -64,6 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     world = argparse.ArgumentParser(add_help=False)
     world.add_argument("--site", choices=SITES, required=True)
     world.add_argument("--seed", type=int, default=0, metavar="N", help="picks vehicle and noise")
+    world.add_argument("--carriage", action="store_true", help="a rigid one, which cannot swing")
     world.add_argument("--faults", type=Path, metavar="FILE", help="a script of faults to inject")
     world.add_argument(
         "--devices",

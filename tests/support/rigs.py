@@ -21,18 +21,19 @@ from benthic_sim.rail.rig_board import RigBoard
 class Bench:
     """A simulated site with its settings; `start` runs the daemons on it.
 
-    The settings describe the usual build, whatever `build` is.
+    `site` is a name or a `Site`. The settings describe the usual build, whatever `build` is.
     """
 
     def __init__(
         self, site="marina", seed=1, start_m=0.0, modern=False, build=AS_DRAWN, **sampling
     ):
         self._truth = io.StringIO()
-        self.world = World(SITES[site], seed, start_m)
+        true = SITES[site] if isinstance(site, str) else site
+        self.world = World(true, seed, start_m)
         self.rig = Rig(self.world, self._truth, modern=modern, build=build)
         self.board = RigBoard(self.rig)
-        self.wiring = parse_settings(Wiring, wiring_text(SITES[site], modern), site)
-        mission = parse_settings(Mission, mission_text(SITES[site]), site)
+        self.wiring = parse_settings(Wiring, wiring_text(true, modern), true.name)
+        mission = parse_settings(Mission, mission_text(true), true.name)
         self.mission = replace(mission, sampling=replace(mission.sampling, **sampling))
 
     def start(self, log_dir, camera=False):
@@ -64,7 +65,7 @@ class Bench:
 
     def truth(self):
         """Columns of time, position and thrust."""
-        return np.loadtxt(io.StringIO(self._truth.getvalue()), delimiter=",", skiprows=1).T
+        return np.loadtxt(io.StringIO(self._truth.getvalue()), delimiter=",", skiprows=1).T[:3]
 
 
 def texts(recording, source=None):

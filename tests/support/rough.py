@@ -12,7 +12,7 @@ from benthic_sim.physics.sites import SITES
 from benthic_sim.physics.vibration import LEFT_BY_FILTER
 from benthic_sim.physics.water import Water
 from benthic_sim.physics.world import STEP_S, World
-from benthic_sim.tables import write_table
+from benthic_sim.table_writer import write_table
 
 CURVE = ((8, 0.0), (20, 0.8), (40, 2.9), (60, 6.0), (90, 12.5), (127, 21.6))
 COMMAND_PERIOD_S = 0.06

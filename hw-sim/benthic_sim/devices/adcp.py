@@ -4,6 +4,7 @@ import calendar
 import math
 import time
 from contextlib import suppress
+from statistics import fmean
 
 from benthic_sim.devices.serial_fake import SerialFake
 from benthic_sim.physics import GRAVITY_M_S2
@@ -16,6 +17,7 @@ _BANNER = b"\r\nArgonaut-XR\r\nSonTek/YSI, Inc.\r\n\r\n>"
 _START_UP_S = 3.0
 _SLEEP_AFTER_S = 300.0
 _NOISE_COUNTS = 40
+_ECHO_COUNTS, _SIDE_LOBE_COUNTS = 75, 50  # what the surface adds, at its own range and before it
 _LOST_SAMPLE_SHARE = 0.005
 _SIDE_LOBE_SHARE = math.cos(math.radians(25))
 _CHOICES = {
@@ -48,6 +50,7 @@ class FakeAdcp(SerialFake):
         self._heard_s = 0.0
         self._sample_start_s = 0.0
         self._pings: list[list[tuple[float, float, float]]] = []
+        self._heads_m: list[float] = []  # the water over it, at each ping
 
     @property
     def settings(self) -> dict[str, str | float]:
@@ -79,6 +82,9 @@ class FakeAdcp(SerialFake):
         average_s = self._numbers["avginterval"]
         if len(self._pings) < average_s:
             self._pings.append([self._relative_flow_m_s(range_m) for range_m in self._ranges_m()])
+            world = self.world
+            head_m = world.depth_m - HEIGHT_M + world.waves.head_m(world.position_m, world.time_s)
+            self._heads_m[len(self._pings) - 1 :] = [head_m]
         if len(self._pings) >= average_s:
             self._send(self._sample(), self._sample_start_s + average_s)
             self._sample_start_s += max(average_s, self._numbers["sampleinterval"])
@@ -128,12 +134,16 @@ class FakeAdcp(SerialFake):
 
     def _relative_flow_m_s(self, range_m: float) -> tuple[float, float, float]:
         world = self.world
-        along, across = world.water.velocity_m_s(world.position_m, HEIGHT_M + range_m, world.time_s)
-        along -= world.velocity_m_s
+        place = world.position_m, world.height_m + HEIGHT_M + range_m, world.time_s
+        along, across = world.water.velocity_m_s(*place)
+        wave_along, wave_across, up = world.waves.velocity_m_s(*place)
+        along, across = along + wave_along - world.velocity_m_s, across + wave_across
+        up -= world.rail.shape(world.position_m)[1] * world.velocity_m_s
         if self._choices["coordsystem"] == "xyz":
-            return along * math.cos(world.pitch_rad), across, along * math.sin(world.pitch_rad)
+            sin, cos = math.sin(world.pitch_rad), math.cos(world.pitch_rad)
+            return along * cos - up * sin, across, along * sin + up * cos
         sin, cos = (f(math.radians(self._heading_deg())) for f in (math.sin, math.cos))
-        return along * sin - across * cos, along * cos + across * sin, 0.0
+        return along * sin - across * cos, along * cos + across * sin, up
 
     def _cell(self, index: int, range_m: float) -> list[int]:
         """Three velocities and their errors in mm/s, and three amplitudes."""
@@ -143,9 +153,16 @@ class FakeAdcp(SerialFake):
             sum(ping[index][n] for ping in self._pings) / len(self._pings) for n in range(3)
         ]
         amplitude = 150 - 45 * math.log10(range_m)
-        if range_m + size_m / 2 > _SIDE_LOBE_SHARE * (self.world.site.depth_m - HEIGHT_M):
+        surface_m = self.world.depth_m - HEIGHT_M
+        echo = _ECHO_COUNTS * max(0.0, 1 - abs(range_m - surface_m) / (1.5 * size_m))
+        if range_m - size_m / 2 > surface_m:
+            # Only what the surface sends back down is heard, and it fades.
+            flow_m_s = [gauss(0, 0.2) for _ in flow_m_s]
+            amplitude = max(_NOISE_COUNTS, amplitude + echo - 40 * (range_m - surface_m))
+        elif range_m + size_m / 2 > _SIDE_LOBE_SHARE * surface_m:
             # The still surface's echo is loud, and drags the reading towards zero.
-            flow_m_s, amplitude = [0.3 * value for value in flow_m_s], amplitude + 50
+            flow_m_s = [0.3 * value for value in flow_m_s]
+            amplitude += max(echo, _SIDE_LOBE_COUNTS)
         errors_m_s = (error_m_s, error_m_s, error_m_s / 3)
         readings = [gauss(mean, sd) for mean, sd in zip(flow_m_s, errors_m_s, strict=True)]
         amplitudes = [round(gauss(amplitude, 2)) for _ in range(3)]
@@ -158,7 +175,7 @@ class FakeAdcp(SerialFake):
         cells = [self._cell(index, range_m) for index, range_m in enumerate(self._ranges_m())]
         if self._random.random() < _LOST_SAMPLE_SHARE:
             cells = [[0, 0, 0, 255, 255, 255, 0, 0, 0] for _ in cells]
-        pressure_dbar = _DBAR_PER_M * (world.site.depth_m - HEIGHT_M)
+        pressure_dbar = _DBAR_PER_M * fmean(self._heads_m)
         header = [
             *time.gmtime(self._sample_start_s + self._clock_offset_s)[:6],
             *(round(sum(column) / len(cells)) for column in zip(*cells, strict=True)),

@@ -53,7 +53,7 @@ class Scene:
         world, scale = self._world, self._px_per_m
         sin, cos = math.sin(world.pitch_rad), math.cos(world.pitch_rad)
         right, down = _slopes(width_px, height_px)
-        reach_px = scale * (world.site.depth_m - CAMERA_HEIGHT_M * cos) / (cos - right * sin)
+        reach_px = scale * (world.depth_m - CAMERA_HEIGHT_M * cos) / (cos - right * sin)
         camera_px = scale * (world.position_m + CAMERA_HEIGHT_M * sin + self._margin_m)
         rows, columns = self._surface.shape
         column = np.clip(camera_px + reach_px * (right * cos + sin), 0, columns - 1).astype(int)

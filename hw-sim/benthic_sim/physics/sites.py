@@ -1,6 +1,6 @@
 """The sites, as they really are. A mission file knows only part of this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class Site:
     bearing_deg: float = 120.0  # of the rail's right end, from true north
     declination_deg: float = 12.0
     gust_time_s: float = 8.0
+    bank_share: float = 0.45  # the flow at the rail's ends, against that in mid-channel
     tide_range_m: float = 0.0  # from low water to high; `depth_m` is the mean
     wave_m_s: float = 0.0  # RMS along the rail, at the robot
     wave_period_s: float = 4.5
@@ -39,5 +40,18 @@ SITES = {
         Site("pool", (0.0, 3.45), 1.5, False, False, 5.0, 0.5, 0.0, 0.008),
         Site("marina", (0.0, 6.4), 3.4, True, True, 2.0, 0.5, 0.25, 0.015),
         Site("long", tuple(4.0 * n for n in range(11)), 5.0, True, True, 1.5, 0.3, 0.15, 0.012),
+        replace(
+            Site("inlet", (0.0, 6.4), 3.4, True, True, 2.0, 0.5, 1.3, 0.04),
+            gust_time_s=4.0,
+            bank_share=0.75,
+            tide_range_m=1.2,
+            wave_m_s=0.05,
+            vibration_m_s2=0.62,
+        ),
+        replace(
+            Site("cable", (0.0, 5.0, 10.0, 15.0, 20.0), 5.0, True, True, 0.0, 0.3, 0.2, 0.015),
+            tide_range_m=1.2,
+            cable_rise_m=1.0,
+        ),
     )
 }

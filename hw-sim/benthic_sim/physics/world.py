@@ -100,6 +100,11 @@ class World:
         return self.rail.shape(self.position_m)[0]
 
     @property
+    def depth_m(self) -> float:
+        """Of the rollers, below the surface without its waves."""
+        return self.water.level_m(self.time_s) - self.height_m
+
+    @property
     def controller_c(self) -> float:
         return 85.0 if "overheated" in self.troubles else 20.0
 
@@ -123,7 +128,8 @@ class World:
         resting_v = _FULL_BATTERY_V - (_FULL_BATTERY_V - _EMPTY_BATTERY_V) * spent
         collapse_v = 30 * max(0.0, spent - 1)
         self.battery_v = max(0.0, resting_v - collapse_v - _BATTERY_OHM * self.current_a)
-        tide_m_s, _ = self.water.velocity_m_s(self.position_m, vehicle.drag_height_m, self.time_s)
+        height_m = self.height_m + vehicle.drag_height_m
+        tide_m_s, _ = self.water.velocity_m_s(self.position_m, height_m, self.time_s)
         wave_m_s, self._water_m_s2, self._water_m_s3 = self.waves.at_bed(
             self.position_m, self.time_s
         )

@@ -1,5 +1,6 @@
 """`benthic-sim record`: a lock-step run that leaves real logs and the truth."""
 
+import math
 import time
 from contextlib import closing
 from pathlib import Path
@@ -13,12 +14,23 @@ from benthic_shared.settings.mission import Mission
 from benthic_shared.settings.schema import parse_settings
 from benthic_shared.settings.wiring import Wiring
 from benthic_sim.physics.sites import Site
+from benthic_sim.physics.water import Water
 from benthic_sim.physics.world import World
 from benthic_sim.rail.faults import Fault
 from benthic_sim.rail.lockstep import LockStep
 from benthic_sim.rail.rig import Rig, mission_text, wiring_text
 
 _STRETCH_S = 10.0
+_DISCHARGE_PERIOD_S = 10
+
+
+def _write_discharge(path: Path, water: Water, duration_s: float) -> None:
+    with replacing(path) as scratch, scratch.open("w") as table:
+        table.write("time_s,discharge_m3_s,water_level_m\n")
+        for time_s in range(0, math.ceil(duration_s) + _DISCHARGE_PERIOD_S, _DISCHARGE_PERIOD_S):
+            table.write(
+                f"{time_s},{water.discharge_m3_s(time_s):z.4f},{water.level_m(time_s):.4f}\n"
+            )
 
 
 def record(
@@ -57,6 +69,8 @@ def record(
             stretch_s = max(_STRETCH_S, run.progress.wake_s - run.rig.time_s)
             run.run_until(min(duration_s, run.rig.time_s + stretch_s))
             advance(stretch_s)
+    if site.tide_m_s:
+        _write_discharge(out / "truth_discharge.csv", run.rig.world.water, run.rig.time_s)
     last = run.bus.ring(PATROL).latest()
     speed = run.rig.time_s / (time.monotonic() - started_s)
     parked = ", then parked" if last and last.place == Place.PARKED else ""

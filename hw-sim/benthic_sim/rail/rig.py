@@ -60,7 +60,7 @@ class Rig:
         self._ends_s: dict[tuple[str, str], float] = {}  # of the faults in force
         self.board_faults: list[Fault] = []  # begun, for whoever runs the daemons to act on
         self.time_s = 0.0
-        truth.write("time_s,position_m,thrust_n\n")
+        truth.write(f"time_s,position_m,thrust_n{',height_m' * bool(world.site.cable_rise_m)}\n")
 
     def is_faulty(self, target: str, kind: str) -> bool:
         return (target, kind) in self._ends_s
@@ -86,7 +86,10 @@ class Rig:
             for device in self.serial.values():
                 device.tick(tick_s)
             clock_s = self._clock_start_s + tick_s
-            self._truth.write(f"{clock_s:.3f},{world.position_m:z.4f},{world.thrust_n:z.3f}\n")
+            row = f"{clock_s:.3f},{world.position_m:z.4f},{world.thrust_n:z.3f}"
+            self._truth.write(
+                row + (f",{world.height_m:z.4f}\n" if world.site.cable_rise_m else "\n")
+            )
         world.advance(time_s)
         self.time_s = max(self.time_s, time_s)
 

@@ -18,6 +18,7 @@ FULL_COMMAND = 127
 _MARKER_TOLERANCE_M = 0.001
 _MOST_STATIONS = 2000
 _MOST_RULES = 16
+_CABLE_USED = 0.9  # the share of the way between a cable's anchors that its span is taken to be
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Rail:
     latitude_deg: float | None = bounded(-90, 90, None)
     longitude_deg: float | None = bounded(-180, 180, None)
     water_density_kg_m3: float = bounded(950, 1300, 1025.0)
+    support: Literal["rail", "cable"] = "rail"
 
     def __post_init__(self) -> None:
         markers_m = self.markers_m or (0.0, self.span_m)
@@ -53,7 +55,14 @@ class Rail:
         return sorted({0.0, *self.markers_m, self.span_m})
 
     def sag_share(self, position_m: float) -> float:
-        """The slope that sag adds, from -1 just right of a support to 1 just left of the next."""
+        """The slope that sag adds, from -1 just right of a support to 1 just left of the next.
+
+        A cable is the other way up, from 1 at the left end to -1 at the right: the robot lifts
+        it, and runs along an ellipse that has the anchors as its foci.
+        """
+        if self.support == "cable":
+            share = min(1.0, max(-1.0, 1 - 2 * position_m / self.span_m))
+            return share * math.sqrt((1 - _CABLE_USED**2) / (1 - (_CABLE_USED * share) ** 2))
         supports_m = self.supports_m
         bay = min(max(bisect(supports_m, position_m), 1), len(supports_m) - 1)
         share = (position_m - supports_m[bay - 1]) / (supports_m[bay] - supports_m[bay - 1])
