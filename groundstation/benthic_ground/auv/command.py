@@ -8,11 +8,13 @@ import numpy as np
 
 from benthic_ground.auv.boundary import Outline
 from benthic_ground.auv.page import render_report
-from benthic_ground.auv.read import read_dive
+from benthic_ground.auv.read import input_files, read_dive
 from benthic_ground.auv.results import Results, analyse_dive, maybe_score
 from benthic_ground.common.arrays import Floats
 from benthic_ground.common.geodesy import Origin
 from benthic_ground.common.score import Score
+from benthic_ground.files.provenance import provenance
+from benthic_ground.files.result_folder import ResultFolder, result_folder
 from benthic_ground.files.table_reader import read_table
 from benthic_ground.files.writers import write_csv, write_json
 from benthic_ground.report import verdict as common
@@ -44,10 +46,16 @@ def navigate_folder(
     if truth_path and not score:
         covered = "{:.0f} to {:.0f} s".format(*dive.span_s)
         raise InputError(f"--truth has no row from {covered}. Put it on the dive's clock.")
-    _write_tables(results, origin, out)
-    summary = _summarise(results, score)
-    write_json(out / "summary.json", summary)
-    write_atomically(out / "report.html", render_report(results, summary, _verdict(summary), truth))
+    inputs = [*input_files(folder), truth_path]
+    settings = {"vehicle": dive.vehicle, "origin": origin, "model_aids": model_aids}
+    made_from = provenance("auv navigate", folder, inputs, settings | {"threshold": threshold})
+    summary: dict[str, Any] = _summarise(results, score) | {"provenance": made_from}
+    with result_folder(out, made_from, inputs) as files:
+        _write_tables(results, origin, files)
+        summary["warnings"] += files.leftovers()
+        write_json(files / "summary.json", summary)
+        page = render_report(results, summary, _verdict(summary), truth)
+        write_atomically(files / "report.html", page)
     return common.closing_lines(summary, _verdict(summary), out)
 
 
@@ -61,7 +69,7 @@ def _place_columns(results: Results, time_s: Floats, origin: Origin | None) -> d
     return columns
 
 
-def _write_tables(results: Results, origin: Origin | None, out: Path) -> None:
+def _write_tables(results: Results, origin: Origin | None, out: ResultFolder) -> None:
     solution, outline = results.navigation.solution, results.outline
     states = solution.smoothed.mean.T
     names = "roll_rad", "pitch_rad", "yaw_rad", "north_m_s", "east_m_s", "down_m_s"

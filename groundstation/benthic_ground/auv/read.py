@@ -6,7 +6,7 @@ import numpy as np
 
 from benthic_ground.auv.dive import Dive
 from benthic_ground.common.arrays import Floats, thinned
-from benthic_ground.files.clock_checks import check_overlap, check_steps
+from benthic_ground.files.clock_checks import check_gap, check_overlap, check_steps, without_strays
 from benthic_ground.files.table_reader import read_table
 from benthic_shared.auv.vehicle import Vehicle
 from benthic_shared.errors import InputError
@@ -24,7 +24,12 @@ _COLUMNS = {
     "fluorometer": ["concentration"],
 }
 _FASTEST_M_S = 15.0
+_LONGEST_GAP_S = 3600.0
 _LONGEST_DIVE_S = 30 * 86_400.0
+
+
+def input_files(folder: Path) -> list[Path | None]:
+    return [find_file(folder, name) for name in ("vehicle.yaml", *(f"{n}.csv" for n in _COLUMNS))]
 
 
 def read_dive(folder: Path) -> Dive:
@@ -37,7 +42,9 @@ def read_dive(folder: Path) -> Dive:
     is_utc = False
     for name, columns in _COLUMNS.items():
         if path := find_file(folder, f"{name}.csv"):
-            table = read_table(path, ["time_s", *columns])
+            # The first table with rows sets the pace.
+            leader_s = next((each[:, 0] for each in rows.values()), None)
+            table = without_strays(path, read_table(path, ["time_s", *columns]), leader_s)
             warnings += table.warnings
             if len(table.columns["time_s"]):
                 rows[name], is_utc = np.column_stack(list(table.columns.values())), table.is_utc
@@ -65,6 +72,7 @@ def _check_clocks(folder: Path, rows: dict[str, Floats]) -> None:
     leader = "imu" if "imu" in rows else "attitude"
     time_s, path = rows[leader][:, 0], folder / f"{leader}.csv"
     check_steps(path, time_s, 2 if leader == "imu" else 20)
+    check_gap(path, time_s, _LONGEST_GAP_S)
     if time_s[-1] - time_s[0] > _LONGEST_DIVE_S:
         problem = f"it runs from {time_s[0]:g} to {time_s[-1]:g} s, which is over 30 days"
         raise InputError(f"{path}: {problem}. Remove the stray rows, or split the dive.")

@@ -12,6 +12,7 @@ import pandas as pd
 from benthic_ground.common.arrays import Booleans, Floats
 from benthic_ground.files.columns import Columns
 from benthic_ground.files.labels import Labels
+from benthic_ground.files.writers import iso_times
 from benthic_shared.errors import InputError
 from benthic_shared.host import table_dialect as dialect
 from benthic_shared.host.table_dialect import MISSING, Layout, plain_name, tidy_cell
@@ -19,6 +20,12 @@ from benthic_shared.host.table_dialect import MISSING, Layout, plain_name, tidy_
 _CHUNK_CHARACTERS = 2**23
 _MAX_LINE_CHARACTERS = 2**16
 _ISO_TIME = r"\d{4}-?\d\d-?\d\d[T ]\d\d.*"
+_MOST_STEPS, _STEP_ROWS = 5, 5
+_WESTERN = "cp1252"
+# The encoding is judged by a file's start. Later bytes that do not fit it are taken as Western.
+_STRAY_BYTES = {
+    0xDC00 + n: bytes([n]).decode(_WESTERN, "ignore") or chr(n) for n in range(128, 256)
+}
 
 
 @dataclass(frozen=True)
@@ -48,8 +55,11 @@ def read_table(
     layout = dialect.sniff_layout(path, required)
     sources = dialect.source_columns(path, layout, [*required, *optional])
     store = Columns()
-    incomplete = 0
+    incomplete, is_legacy = 0, layout.encoding == _WESTERN
+    known_labels = {name for each in (labels or {}).values() for name in each.names}
     for first_line, text in _chunks(path, layout):
+        if not text.isascii() and (mended := text.translate(_STRAY_BYTES)) != text:
+            text, is_legacy = mended, True
         try:
             values = _parse(text, layout, sources, labels or {})
         except _BadCellError as error:
@@ -66,16 +76,49 @@ def read_table(
     columns = store.finish()
     if not columns or not len(columns[required[0]]):
         return Table({name: np.empty(0) for name in required}, False, ())
-    _sort_and_drop_repeats(columns, required[0])
+    is_utc = required[0] not in layout.names
     notes = [f"{path.name}: {incomplete} incomplete rows were left out."] if incomplete else []
+    if is_legacy and labels:
+        texts = [name for each in labels.values() for name in each.names]
+        notes += _encoding_notes(path, [t for t in (*labels, *texts) if t not in known_labels])
+    if dialect.iso_name(required[0]) and not labels:
+        notes += _step_notes(path, columns[required[0]], is_utc)
+    _sort_and_drop_repeats(columns, required[0])
     filled = {name: column for name, column in columns.items() if not np.isnan(column).all()}
-    return Table(filled, required[0] not in layout.names, tuple(notes))
+    return Table(filled, is_utc, tuple(notes))
+
+
+def time_text(time_s: float, is_utc: bool) -> str:
+    return str(iso_times(np.array([time_s]), unit="s")[0]) if is_utc else f"{time_s:.12g} s"
+
+
+def _encoding_notes(path: Path, texts: list[str]) -> list[str]:
+    """A file does not say which code page it is in. That matters only for text that is kept."""
+    guessed = next((text for text in texts if not text.isascii()), None)
+    if guessed is None:
+        return []
+    problem = f"its encoding is not Unicode, so text was read as Western ({_WESTERN})"
+    return [f"{path.name}: {problem}: '{guessed[:40]}'. If that is wrong, save it as UTF-8."]
+
+
+def _step_notes(path: Path, time_s: Floats, is_utc: bool) -> list[str]:
+    """In the file's order, shuffled rows go back often, and repeated ones to a known time."""
+    back = np.flatnonzero(time_s[1:] < time_s[:-1] - 1) + 1
+    for row in back if len(back) <= _MOST_STEPS else ():
+        before_s, after_s = time_s[max(0, row - _STEP_ROWS) : row], time_s[row : row + _STEP_ROWS]
+        lasting = len(before_s) == len(after_s) == _STEP_ROWS and after_s[1] < before_s[-2]
+        if lasting and not np.isin(after_s, time_s[:row]).all():
+            step = f"from {time_text(before_s[-1], is_utc)} to {time_text(after_s[0], is_utc)}"
+            remedy = "The rows were sorted; if the clock stepped, mend the times."
+            return [f"{path.name}: its clock goes back {step}. {remedy}"]
+    return []
 
 
 def _chunks(path: Path, layout: Layout) -> Iterator[tuple[int, str]]:
     """Whole lines with the number of the first. A last line with no end comes by itself."""
     line = layout.header_line + 1
-    with path.open(encoding=layout.encoding, errors="replace") as file:
+    errors = "replace" if layout.encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
+    with path.open(encoding=layout.encoding, errors=errors) as file:
         for _ in range(layout.header_line):
             file.readline()
         rest = ""

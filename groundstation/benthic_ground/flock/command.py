@@ -8,13 +8,15 @@ from threadpoolctl import threadpool_limits
 
 from benthic_ground.common.geodesy import Origin
 from benthic_ground.files.netcdf import write_netcdf
+from benthic_ground.files.provenance import netcdf_attributes, provenance
+from benthic_ground.files.result_folder import result_folder
 from benthic_ground.files.writers import write_csv, write_json
 from benthic_ground.flock.batch import estimate_batch
 from benthic_ground.flock.dataset import trajectories
 from benthic_ground.flock.doubts import doubts
 from benthic_ground.flock.page import render_report
 from benthic_ground.flock.paper.scan import estimate_paper
-from benthic_ground.flock.read import read_survey, read_truth
+from benthic_ground.flock.read import input_files, read_survey, read_truth
 from benthic_ground.flock.scoring import Truth, score
 from benthic_ground.flock.survey import Estimate, Survey
 from benthic_ground.report import verdict as common
@@ -42,14 +44,20 @@ def estimate_folder(
     found = estimate(survey, method)
     tracks, profile = _tracks(survey, found), found.profile
     further = {f"sample_{n}" if n in tracks else n: values for n, values in survey.samples.items()}
-    write_csv(out / "tracks.csv", tracks | further, exact=further)
     currents = dict(zip(("east_m_s", "north_m_s"), profile.velocity_m_s.T, strict=True))
     currents |= dict(zip(("east_sd_m_s", "north_sd_m_s"), profile.sd_m_s.T, strict=True))
-    write_csv(out / "currents.csv", {"depth_m": profile.depth_m, **currents})
-    write_netcdf(out / "samples.nc", trajectories(survey, tracks, method))
-    summary = _summarise(survey, found, truth)
-    write_json(out / "summary.json", summary)
-    write_atomically(out / "report.html", render_report(survey, found, summary, _verdict(summary)))
+    inputs = [*input_files(folder), truth_path]
+    made_from = provenance("flock estimate", folder, inputs, {"method": method, "origin": origin})
+    summary: dict[str, Any] = _summarise(survey, found, truth) | {"provenance": made_from}
+    samples = trajectories(survey, tracks, method).assign_attrs(netcdf_attributes(made_from))
+    with result_folder(out, made_from, inputs) as files:
+        write_csv(files / "tracks.csv", tracks | further, exact=further)
+        write_csv(files / "currents.csv", {"depth_m": profile.depth_m, **currents})
+        write_netcdf(files / "samples.nc", samples)
+        summary["warnings"] += files.leftovers()
+        write_json(files / "summary.json", summary)
+        page = render_report(survey, found, summary, _verdict(summary))
+        write_atomically(files / "report.html", page)
     return common.closing_lines(summary, _verdict(summary), out)
 
 

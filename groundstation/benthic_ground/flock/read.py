@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.common.geodesy import Origin
+from benthic_ground.files.clock_checks import check_gap, without_strays
 from benthic_ground.files.labels import Labels
 from benthic_ground.files.table_reader import Table, read_table
 from benthic_ground.flock.scoring import Truth
@@ -22,11 +23,15 @@ _MOST_FLOATS = 100
 _LONGEST_RANGE_M = 50_000.0
 
 
+def input_files(folder: Path) -> list[Path]:
+    names = "depths.csv", "ranges.csv", "fixes.csv"
+    return [find_file(folder, name) or folder / name for name in names]
+
+
 def read_survey(folder: Path, origin: Origin | None = None) -> Survey:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name one with a flock's tables.")
-    files = "depths.csv", "ranges.csv", "fixes.csv"
-    paths = [find_file(folder, name) or folder / name for name in files]
+    paths = input_files(folder)
     for path in paths:
         if not path.exists():
             remedy = "A flock needs depths.csv, ranges.csv and fixes.csv."
@@ -37,8 +42,8 @@ def read_survey(folder: Path, origin: Origin | None = None) -> Survey:
     time_s, which, depth_m = (table.columns[name] for name in _DEPTH_COLUMNS)
     depths = Depths(time_s, which.astype(int), depth_m)
     _check_depths(paths[0], depths, count)
-    ranges, range_notes = _read_ranges(paths[1], ids)
-    fixes, origin, fix_notes = _read_fixes(paths[2], ids, origin)
+    ranges, range_notes = _read_ranges(paths[1], ids, time_s)
+    fixes, origin, fix_notes = _read_fixes(paths[2], ids, origin, time_s)
     # A reading is of use only while its floats' depths are known.
     start_s, end_s = np.full((2, len(ids.names)), [[np.inf], [-np.inf]])
     np.minimum.at(start_s, depths.which, depths.time_s)
@@ -69,6 +74,7 @@ def _read_depths(path: Path, ids: Labels) -> tuple[Table, dict[str, NDArray[Any]
     further = [n for n in dict.fromkeys(names) if n and n not in (*_DEPTH_COLUMNS, "time")]
     texts = {name: Labels() for name in further}
     table = read_table(path, _DEPTH_COLUMNS, further, labels={"float_id": ids, **texts})
+    table = without_strays(path, table)
     samples = {n: texts[n].decoded(table.columns[n]) for n in further if n in table.columns}
     # A float whose rows were all incomplete has no place among those with depths.
     used, codes = np.unique(table.columns["float_id"].astype(int), return_inverse=True)
@@ -89,14 +95,13 @@ def _check_depths(path: Path, depths: Depths, count: int) -> None:
     steps_s = np.diff(np.unique(depths.time_s))
     if np.median(steps_s) > 3600:
         raise InputError(f"{path}: rows are {np.median(steps_s):g} apart. Give time_s in seconds.")
-    if steps_s.max() > 0.9 * steps_s.sum():
-        after_s = np.unique(depths.time_s)[steps_s.argmax()]
-        raise InputError(f"{path} is mostly one gap, after {after_s:g} s. Remove the stray rows.")
+    check_gap(path, depths.time_s)
 
 
-def _read_ranges(path: Path, ids: Labels) -> tuple[Ranges, list[str]]:
+def _read_ranges(path: Path, ids: Labels, leader_s: Floats) -> tuple[Ranges, list[str]]:
     names = ["time_s", "float_id", "other_id", "range_m"]
     table = read_table(path, names, labels={"float_id": ids, "other_id": ids})
+    table = without_strays(path, table, leader_s)
     time_s, which, other, range_m = (table.columns[name] for name in names)
     # Loggers write 0, -1 or 99999 for a ping that was not heard.
     real = (range_m > 0) & (range_m < _LONGEST_RANGE_M) & (which != other)
@@ -106,12 +111,13 @@ def _read_ranges(path: Path, ids: Labels) -> tuple[Ranges, list[str]]:
 
 
 def _read_fixes(
-    path: Path, ids: Labels, origin: Origin | None
+    path: Path, ids: Labels, origin: Origin | None, leader_s: Floats
 ) -> tuple[Fixes, Origin | None, list[str]]:
     names = set(sniff_layout(path, ["time_s", "float_id"]).names)
     in_degrees = "latitude" in names and not {"east_m", "north_m"} <= names
     pair = ["latitude", "longitude"] if in_degrees else ["east_m", "north_m"]
     table = read_table(path, ["time_s", "float_id", *pair], labels={"float_id": ids})
+    table = without_strays(path, table, leader_s)
     time_s, which, first, second = table.columns.values()
     if in_degrees and len(first):
         if np.abs(first).max() > 90 or np.abs(second).max() > 360:

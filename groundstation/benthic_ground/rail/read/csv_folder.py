@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from benthic_ground.common.arrays import Floats, Series, thinned
-from benthic_ground.files.clock_checks import check_overlap, check_steps
+from benthic_ground.files.clock_checks import check_overlap, check_steps, without_strays
 from benthic_ground.files.table_reader import read_table
 from benthic_ground.rail import recording as rec
 from benthic_shared.errors import InputError
@@ -21,6 +21,7 @@ S = TypeVar("S", bound=Series)
 def read_rail_tables(folder: Path, mission: Mission) -> rec.Recording:
     warnings: list[str] = []
     clocks: dict[str, bool] = {}
+    leader_s: Floats | None = None
 
     def read(kind: type[S], name: str, key: str = "time_s", compact: bool = False) -> S | None:
         path = find_file(folder, name)
@@ -28,7 +29,7 @@ def read_rail_tables(folder: Path, mission: Mission) -> rec.Recording:
             return None
         required = [key] + [field.name for field in fields(kind)[1:] if field.default is not None]
         optional = [field.name for field in fields(kind) if field.default is None]
-        table = read_table(path, required, optional, compact)
+        table = without_strays(path, read_table(path, required, optional, compact), leader_s)
         warnings.extend(table.warnings)
         if not len(table.columns[key]):
             warnings.append(f"{name} has no rows.")
@@ -38,10 +39,16 @@ def read_rail_tables(folder: Path, mission: Mission) -> rec.Recording:
 
     imu = read(rec.Imu, "imu.csv", compact=True) or rec.Imu(np.empty(0), np.empty(0))
     check_steps(folder / "imu.csv", imu.time_s, 2)
+    leader_s = imu.time_s
     thruster = read(rec.Thruster, "thruster.csv", compact=True)
     magnetometer = read(rec.Magnetometer, "magnetometer.csv", compact=True)
     fixes = read(rec.Fixes, "fixes.csv")
     rests = read(rec.Rests, "rests.csv", key="start_s")
+    # Only the last rest may run on for good.
+    if rests and (endless := rests.end_s[:-1] > max(leader_s[-1], rests.end_s[-1])).any():
+        wild_s = rests.end_s[:-1][endless][0]
+        warnings.append(f"rests.csv: left out a rest that outlasts all the rest: {wild_s:.12g} s.")
+        rests = rests.take(~np.append(endless, False))
     _check_imu(folder / "imu.csv", imu)
     others = {"thruster": thruster, "magnetometer": magnetometer, "fixes": fixes, "rests": rests}
     for name, series in others.items():

@@ -1,0 +1,51 @@
+"""What a result was made from: enough to make it again, or to tell that an input has changed."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from benthic_shared import __version__
+
+Provenance = dict[str, Any]
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _folder_hash(folder: Path) -> str:
+    """As `sha256sum * | sha256sum` gives it. A day's pictures are too many to list."""
+    files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
+    lines = "".join(f"{file_hash(path)}  {path.name}\n" for path in files)
+    return hashlib.sha256(lines.encode(errors="surrogateescape")).hexdigest()
+
+
+def provenance(
+    command: str, folder: Path, inputs: Iterable[Path | None], settings: Mapping[str, Any]
+) -> Provenance:
+    """Inputs are named from `folder` if they lie in it. Settings may be dataclasses."""
+    hashes: dict[str, str] = {}
+    for path in dict.fromkeys(filter(None, inputs)):
+        name = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
+        if path.is_dir():
+            hashes[f"{name}/"] = _folder_hash(path)
+        elif path.is_file():
+            hashes[str(path) if name in hashes else name] = file_hash(path)
+    return {
+        "software": __version__,
+        "command": command,
+        "inputs_sha256": hashes,
+        "settings": json.loads(json.dumps(settings, default=asdict)),
+    }
+
+
+def netcdf_attributes(made_from: Provenance) -> dict[str, str]:
+    return {
+        "software_version": made_from["software"],
+        "inputs_sha256": json.dumps(made_from["inputs_sha256"]),
+        "processing_settings": json.dumps(made_from["settings"]),
+    }

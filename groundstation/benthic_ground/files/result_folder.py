@@ -1,0 +1,94 @@
+"""A folder of results, with a record of which files in it are benthic's own.
+
+A second result removes what is left of the first. A file counts as the first's only while it has
+the hash that the record gives it, so nothing that a person has added or changed is removed.
+"""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from benthic_ground.files.provenance import Provenance, file_hash
+from benthic_ground.files.writers import write_json
+from benthic_shared.errors import InputError
+from benthic_shared.host.files import make_folder
+
+RECORD = "provenance.json"
+# Results used to have no record. There, each of these keys of summary.json vouches for its files.
+_VOUCHED = {
+    "software": ("track.csv", "summary.json", "report.html"),
+    "span_m": ("traversals.csv",),
+    "adcp_samples": ("flow.csv", "flow.nc"),
+    "images": ("images.csv", f"panoramas/traversal-{'[0-9]' * 5}.jpg", "panoramas/time-lapse.webp"),
+    "plume": ("samples.csv", "boundary.csv", "boundary.geojson"),
+    "floats": ("tracks.csv", "currents.csv", "samples.nc"),
+}
+_RESULTS = ("water_level.csv", *(name for names in _VOUCHED.values() for name in names))
+
+
+class ResultFolder:
+    def __init__(self, out: Path, record: str, inputs: Iterable[Path | None]) -> None:
+        self._out = out
+        self._inputs = {path.resolve() for path in inputs if path}
+        self.earlier = _recorded(out, record)
+        self.written: set[Path] = set()
+
+    def __truediv__(self, name: str) -> Path:
+        """The path of a file that belongs to this result."""
+        path = self._out / name
+        if path.resolve() in self._inputs:
+            raise InputError(f"{path} is an input, and would be overwritten. Choose another --out.")
+        make_folder(path.parent)
+        self.written.add(path)
+        return path
+
+    def remove_earlier(self, paths: Iterable[Path]) -> None:
+        for path in set(paths) - self.written:
+            digest = self.earlier.pop(path)
+            if path.is_file() and path.resolve() not in self._inputs and file_hash(path) == digest:
+                path.unlink()
+                if path.parent != self._out and not any(path.parent.iterdir()):
+                    path.parent.rmdir()
+
+    def leftovers(self, patterns: Iterable[str] = _RESULTS) -> list[str]:
+        """Call once the data are written. Warns of files that only look like this result's."""
+        self.remove_earlier(self.earlier)
+        found = {path for pattern in patterns for path in self._out.glob(pattern)} - self.written
+        names = sorted(p.name for p in found if p.name not in ("summary.json", "report.html"))
+        some = ", ".join(names[:5]) + (" and more" if len(names) > 5 else "")
+        return [f"Not of this result, and left as found in {self._out}: {some}."] * bool(names)
+
+
+@contextmanager
+def result_folder(
+    out: Path, made_from: Provenance, inputs: Iterable[Path | None], record: str = RECORD
+) -> Iterator[ResultFolder]:
+    make_folder(out)
+    folder = ResultFolder(out, record, inputs)
+    # At once, so that a run cut short leaves no mixture. Panoramas may yet be found up to date.
+    folder.remove_earlier(path for path in folder.earlier if path.parent == out)
+    try:
+        yield folder
+    finally:
+        hashes = folder.earlier | {p: file_hash(p) for p in folder.written if p.is_file()}
+        outputs = {path.relative_to(out).as_posix(): hashes[path] for path in sorted(hashes)}
+        write_json(out / record, {"version": 1, **made_from, "outputs_sha256": outputs})
+
+
+def _recorded(out: Path, record: str) -> dict[Path, str]:
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        if (out / record).exists() or record != RECORD:
+            listed = json.loads((out / record).read_bytes())["outputs_sha256"].items()
+            inside = out.resolve()
+            return {
+                out / n: digest for n, digest in listed if inside in (out / n).resolve().parents
+            }
+        summary = json.loads((out / "summary.json").read_bytes())
+        if {"software", "median_sd_m"} <= summary.keys():
+            # The report was written last, so anything newer has been changed by someone else.
+            done_s = (out / "report.html").stat().st_mtime + 2
+            names = [name for key in _VOUCHED if summary.get(key) for name in _VOUCHED[key]]
+            paths = [path for name in names for path in out.glob(name)]
+            return {path: file_hash(path) for path in paths if path.stat().st_mtime <= done_s}
+    return {}
