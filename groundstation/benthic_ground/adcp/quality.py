@@ -5,20 +5,11 @@ from functools import reduce
 import numpy as np
 
 from benthic_ground.adcp.profiles import Profiles
+from benthic_ground.adcp.review import Thresholds
 from benthic_ground.common.arrays import Booleans, Floats, Integers, robust_sd
 from benthic_ground.common.flags import Flag
 
-MIN_SNR_DB = 3.0
-# The instrument marks an unusable sample by an error at the top of its scale, 0.255 m/s.
-_BAD_ERROR_M_S = 0.25
-_SUSPECT_ERROR_M_S = 0.1
-_BAD_SPEED_M_S, _SUSPECT_SPEED_M_S = 6.0, 3.0
-# QARTOD's limits suit long averages. Single pings are noisier, so their own scatter counts too.
-_BAD_ERROR_VELOCITY_M_S, _SUSPECT_ERROR_VELOCITY_M_S = 0.2, 0.15
-_BAD_SCATTERS, _SUSPECT_SCATTERS = 5.0, 4.0
-_SUSPECT_TILT_DEG = 10.0
-_SPIKE_M_S, _SPIKE_ERRORS = 0.2, 6.0
-_BAD_REPEATS, _SUSPECT_REPEATS = 5, 3
+_USUAL = Thresholds()
 _NO_FLOW = np.complex64(np.nan)
 
 
@@ -31,7 +22,7 @@ def grade(measure: Floats, bad: Booleans, suspect: Booleans | bool = False) -> I
     return flags
 
 
-def signal_tests(profiles: Profiles) -> dict[str, Integers]:
+def signal_tests(profiles: Profiles, limits: Thresholds = _USUAL) -> dict[str, Integers]:
     """The tests of each cell by itself, by name. Like every test, each is [sample, cell].
 
     "correlation" and "error_velocity" are there only if the instrument measures them.
@@ -39,19 +30,26 @@ def signal_tests(profiles: Profiles) -> dict[str, Integers]:
     error_m_s = profiles.error_m_s
     speed_m_s = np.sqrt(profiles.velocity_m_s[..., 0] ** 2 + profiles.velocity_m_s[..., 1] ** 2)
     tests = {
-        "snr": grade(profiles.snr_db, profiles.snr_db < MIN_SNR_DB),
-        "error": grade(error_m_s, error_m_s >= _BAD_ERROR_M_S, error_m_s > _SUSPECT_ERROR_M_S),
-        "range": grade(speed_m_s, speed_m_s > _BAD_SPEED_M_S, speed_m_s > _SUSPECT_SPEED_M_S),
+        "snr": grade(profiles.snr_db, profiles.snr_db < limits.bad_snr_db),
+        "error": grade(
+            error_m_s, error_m_s >= limits.bad_error_m_s, error_m_s > limits.suspect_error_m_s
+        ),
+        "range": grade(
+            speed_m_s, speed_m_s > limits.bad_speed_m_s, speed_m_s > limits.suspect_speed_m_s
+        ),
     }
     percent, least_percent = profiles.correlation_percent, profiles.least_correlation_percent
+    if limits.bad_correlation_percent is not None:
+        least_percent = np.full(len(profiles), limits.bad_correlation_percent)
     if percent is not None and least_percent is not None:
         tests["correlation"] = grade(percent, percent < least_percent[:, None])
     if profiles.error_velocity_m_s is not None:
         size_m_s, scatter_m_s = np.abs(profiles.error_velocity_m_s), ping_scatter_m_s(profiles)
         tests["error_velocity"] = grade(
             size_m_s,
-            size_m_s > max(_BAD_ERROR_VELOCITY_M_S, _BAD_SCATTERS * scatter_m_s),
-            size_m_s > max(_SUSPECT_ERROR_VELOCITY_M_S, _SUSPECT_SCATTERS * scatter_m_s),
+            size_m_s > max(limits.bad_error_velocity_m_s, limits.bad_scatters * scatter_m_s),
+            size_m_s
+            > max(limits.suspect_error_velocity_m_s, limits.suspect_scatters * scatter_m_s),
         )
     return tests
 
@@ -69,27 +67,30 @@ def ping_scatter_m_s(profiles: Profiles) -> float:
     return robust_sd(error_m_s[sound])
 
 
-def side_lobe_test(profiles: Profiles, boundary_m: Floats) -> Integers:
+def side_lobe_test(profiles: Profiles, boundary_m: Floats, limits: Thresholds = _USUAL) -> Integers:
     """The echo of the surface or bed ahead drowns any cell that reaches as far on the slant."""
     clear_m = boundary_m * np.cos(np.radians(profiles.beam_angle_deg)) - profiles.cell_size_m / 2
+    clear_m -= limits.side_lobe_margin_m
     beyond_m = profiles.range_m - clear_m.astype(profiles.range_m.dtype)[:, None]
     return grade(beyond_m, beyond_m > 0)
 
 
-def tilt_test(profiles: Profiles) -> Integers:
+def tilt_test(profiles: Profiles, limits: Thresholds = _USUAL) -> Integers:
     tilt_deg = profiles.tilt_deg[:, None]
-    flags = grade(tilt_deg, tilt_deg > 2 * _SUSPECT_TILT_DEG, tilt_deg > _SUSPECT_TILT_DEG)
+    flags = grade(tilt_deg, tilt_deg > limits.bad_tilt_deg, tilt_deg > limits.suspect_tilt_deg)
     return np.broadcast_to(flags, profiles.range_m.shape)
 
 
-def series_tests(profiles: Profiles, earlier: dict[str, Integers]) -> dict[str, Integers]:
+def series_tests(
+    profiles: Profiles, earlier: dict[str, Integers], limits: Thresholds = _USUAL
+) -> dict[str, Integers]:
     """Spike and flat line. They compare only the cells that have passed the `earlier` tests."""
     samples, cells = profiles.range_m.shape
     # A row for each cell, between two empty ones, so that each series is contiguous.
     flow = np.full((cells + 2, samples), np.nan, np.complex64)
     flow.real[1:-1], flow.imag[1:-1] = profiles.velocity_m_s[..., :2].T
     flow[1:-1][(_worst(earlier) == Flag.BAD).T] = np.nan
-    least_m_s = max(_SPIKE_M_S, _SPIKE_ERRORS * ping_scatter_m_s(profiles))
+    least_m_s = max(limits.spike_m_s, limits.spike_errors * ping_scatter_m_s(profiles))
     spike, flat = np.full((2, cells, samples), Flag.NOT_EVALUATED, np.int8)
     for cell in range(cells):
         rows = np.flatnonzero(np.isfinite(flow[cell + 1]))
@@ -101,11 +102,13 @@ def series_tests(profiles: Profiles, earlier: dict[str, Integers]) -> dict[str, 
         # A spike differs from every neighbour. A front or a shear layer agrees with some.
         enough = np.isfinite(gaps_m_s).sum(axis=0, dtype=np.int8) >= 2
         apart_m_s = np.where(enough, np.fmin.reduce(gaps_m_s), np.nan)
-        limit_m_s = np.fmax(least_m_s, _SPIKE_ERRORS * profiles.error_m_s[rows, cell])
+        limit_m_s = np.fmax(least_m_s, limits.spike_errors * profiles.error_m_s[rows, cell])
         spike[cell, rows] = grade(apart_m_s, apart_m_s > 2 * limit_m_s, apart_m_s > limit_m_s)
         count = np.arange(len(rows))
         repeats = 1 + count - np.maximum.accumulate(count * (gaps_m_s[0] != 0))
-        flat[cell, rows] = grade(here.real, repeats >= _BAD_REPEATS, repeats >= _SUSPECT_REPEATS)
+        flat[cell, rows] = grade(
+            here.real, repeats >= limits.bad_repeats, repeats >= limits.suspect_repeats
+        )
     return {"spike": spike.T, "flat_line": flat.T}
 
 
@@ -119,6 +122,23 @@ def overall_flag(profiles: Profiles, tests: dict[str, Integers]) -> Integers:
     worst[unjudged] = Flag.NOT_EVALUATED
     worst[np.isnan(profiles.velocity_m_s[..., 0] + profiles.velocity_m_s[..., 1])] = Flag.MISSING
     return worst
+
+
+def losses(flag: Integers, tests: dict[str, Integers]) -> dict[str, int]:
+    """How many cells each cause cost, the largest first. A cell counts under one cause only."""
+    left = flag != Flag.GOOD
+    # Cells that no instrument could have measured are not put down to a weak signal.
+    order = sorted(tests, key=lambda name: name not in ("side_lobe", "motion", "rejected"))
+    causes = [(name, tests[name] >= Flag.SUSPECT) for name in order]
+    counts = {}
+    for name, failed in (
+        *causes,
+        ("missing", flag == Flag.MISSING),
+        ("not_evaluated", left.copy()),
+    ):
+        counts[name] = int(np.sum(left & failed))
+        left &= ~failed
+    return dict(sorted(((n, c) for n, c in counts.items() if c), key=lambda pair: -pair[1]))
 
 
 def _worst(tests: dict[str, Integers]) -> Integers:
