@@ -8,7 +8,6 @@ from benthic_shared.log.records import ADCP_LINE_BYTES
 from benthic_shared.settings.mission import Profile
 from benthic_shared.settings.wiring import AdcpWiring
 
-_BREAK_S = 0.6
 _WAKE_TIMEOUT_S = 3.0
 _REPLY_TIMEOUT_S = 2.0
 _ATTEMPTS = 2
@@ -41,11 +40,7 @@ class Adcp(SerialDevice):
         return [text for line in self._lines.feed(self._port.read()) if (text := line.strip())]
 
     def _wake(self) -> Task[None]:
-        self._port.set_break(True)
-        try:
-            yield from self._pause(_BREAK_S)
-        finally:
-            self._port.set_break(False)
+        yield from self.send_break()
         # Some adapters cannot send a BREAK. A bare CR finds a unit already at its prompt.
         for nudge in (b"", argonaut.ESCAPE, b"\r"):
             self._port.write(nudge)

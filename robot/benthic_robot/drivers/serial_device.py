@@ -7,6 +7,7 @@ from benthic_robot.board.interface import Board, SerialLine, Task
 
 T = TypeVar("T")
 _POLL_S = 0.025
+_BREAK_S = 0.6
 
 
 class SerialDevice:
@@ -17,6 +18,13 @@ class SerialDevice:
 
     def close(self) -> None:
         self._port.close()
+
+    def send_break(self) -> Task[None]:
+        self._port.set_break(True)
+        try:
+            yield from self._pause(_BREAK_S)
+        finally:
+            self._port.set_break(False)
 
     def _pause(self, duration_s: float) -> Task[None]:
         yield self._clock.now_s() + duration_s

@@ -63,17 +63,18 @@ def _expected_m_s2(samples: list[Sample], steps_s: list[float], vehicle: Vehicle
     return expected
 
 
-def _beyond(values: list[float], nuisances: list[list[float]]) -> list[float]:
-    """The part of `values` that no mix of the nuisances explains."""
-    if not nuisances:
-        return values
-    first, *others = nuisances
+def unexplained(values: list[float], terms: list[list[float]], fitted: list[bool]) -> list[float]:
+    """What least squares leaves of all the values, when it sees only the `fitted` ones."""
 
-    def without(column: list[float]) -> list[float]:
-        share = _dot(column, first) / (_dot(first, first) or 1.0)
-        return [own - share * other for own, other in zip(column, first, strict=True)]
+    def without(column: list[float], term: list[float]) -> list[float]:
+        pairs = [(a, b) for a, b, used in zip(column, term, fitted, strict=True) if used]
+        share = sum(a * b for a, b in pairs) / (sum(b * b for _, b in pairs) or 1.0)
+        return [a - share * b for a, b in zip(column, term, strict=True)]
 
-    return _beyond(without(values), [without(column) for column in others])
+    while terms:
+        term, *others = terms
+        values, terms = without(values, term), [without(other, term) for other in others]
+    return values
 
 
 def _respond(samples: list[Sample], vehicle: Vehicle) -> _Response:
@@ -81,7 +82,7 @@ def _respond(samples: list[Sample], vehicle: Vehicle) -> _Response:
     steps_s = [max(1e-3, b - a) for a, b in zip([-times_s[1], *times_s], times_s, strict=False)]
     taking_hold = [math.exp(-t * vehicle.drag_n_s_m / vehicle.mass_kg) for t in times_s]
     nuisances = [[1.0] * len(samples), times_s, taking_hold]
-    shape = _beyond(_expected_m_s2(samples, steps_s, vehicle), nuisances)
+    shape = unexplained(_expected_m_s2(samples, steps_s, vehicle), nuisances, [True] * len(samples))
     gravity, before = samples[0].accel_m_s2, samples[0].gyro_rad_s
     height_s2 = vehicle.imu_height_m / (math.hypot(*gravity) or 1.0)
     turn_rad = weighted = (0.0, 0.0, 0.0)

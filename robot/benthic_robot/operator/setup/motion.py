@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import cast
 
+from benthic_robot.mission.mounting import unexplained
 from benthic_robot.operator.setup.recorder import Recording, Sample
 from benthic_robot.operator.setup.thrust import COAST_S
 from benthic_shared.errors import BenthicError
@@ -82,18 +83,4 @@ def _velocities_m_s(
         summed_m_s.append(velocity_m_s)
         # A drift with the current, a first lean, the gyro's bias, and rocking about the rollers.
         terms.append((1.0, time_s, time_s * time_s, gyro_rad_s[across]))
-    return _unexplained(summed_m_s, [list(column) for column in zip(*terms, strict=True)], resting)
-
-
-def _unexplained(values: list[float], terms: list[list[float]], fitted: list[bool]) -> list[float]:
-    """What least squares leaves of all the values, when it sees only the `fitted` ones."""
-
-    def without(column: list[float], term: list[float]) -> list[float]:
-        pairs = [(a, b) for a, b, used in zip(column, term, fitted, strict=True) if used]
-        share = sum(a * b for a, b in pairs) / (sum(b * b for _, b in pairs) or 1.0)
-        return [a - share * b for a, b in zip(column, term, strict=True)]
-
-    while terms:
-        term, *others = terms
-        values, terms = without(values, term), [without(other, term) for other in others]
-    return values
+    return unexplained(summed_m_s, [list(column) for column in zip(*terms, strict=True)], resting)

@@ -26,7 +26,6 @@ Value = str | int | float | bool
 
 _LISTEN_S = 3.4  # for two of an AX500's watchdog letters, a second apart, after its time-out
 _REPLY_S = 0.3
-_BREAK_S = 0.6
 _WAKE_S = 3.0
 _BANNER_S = 0.8
 _TRIES = 3
@@ -50,13 +49,6 @@ class _Line(SerialDevice):
         if request:
             self._port.write(request)
         return (yield from self._await(parse, timeout_s))
-
-    def send_break(self) -> Task[None]:
-        self._port.set_break(True)
-        try:
-            yield from self._pause(_BREAK_S)
-        finally:
-            self._port.set_break(False)
 
 
 def _is_ax500(heard: bytes) -> bool:
