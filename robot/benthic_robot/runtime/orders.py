@@ -12,6 +12,7 @@ from benthic_robot.runtime.rings import RingReader, RingWriter
 from benthic_robot.runtime.saved import Goto, Saved, save_gains
 from benthic_robot.safety.guard import RELEASE_CAUSE
 from benthic_shared.errors import BenthicError, InputError
+from benthic_shared.forecast.soundness import missing_equipment
 from benthic_shared.log.records import ESTIMATE, STANDING, Cue, Release
 from benthic_shared.settings.mission import Mission
 from benthic_shared.settings.wiring import Wiring
@@ -21,13 +22,8 @@ SAVE_PERIOD_S = 60.0
 
 
 def check_equipment(mission: Mission, wiring: Wiring, source: str) -> None:
-    releases = any(rule.action == "release" for rule in vars(mission.failsafes).values())
-    if releases and not wiring.motor.release_s:
-        raise InputError(f"{source}: a failsafe fires the release. Set motor.release_s.")
-    for rule in mission.rules:
-        if rule.needs_adcp and not wiring.adcp:
-            remedy = "Add an adcp section to robot.yaml, or remove the rule."
-            raise InputError(f"{source}: the rule '{rule.label}' needs the ADCP. {remedy}")
+    if missing := next(missing_equipment(mission, wiring), None):
+        raise InputError(f"{source}: {missing}.")
 
 
 def check_release(wiring: Wiring) -> None:

@@ -163,19 +163,20 @@ def _timing(mission: Mission) -> Iterator[Concern]:
         )
 
 
-def _equipment(mission: Mission, wiring: Wiring) -> Iterator[Concern]:
-    failsafes = mission.failsafes
-    firing = [name for name, rule in vars(failsafes).items() if rule.action == "release"]
+def missing_equipment(mission: Mission, wiring: Wiring) -> Iterator[str]:
+    firing = [name for name, rule in vars(mission.failsafes).items() if rule.action == "release"]
     if firing and not wiring.motor.release_s:
-        yield Concern(
-            f"failsafes.{firing[0]} fires the release, and none is wired; set motor.release_s"
-            " in robot.yaml, or choose another action",
-            True,
-        )
+        remedy = "set motor.release_s in robot.yaml, or choose another action"
+        yield f"failsafes.{firing[0]} fires the release, and none is wired; {remedy}"
     for rule in mission.rules:
         if rule.needs_adcp and not wiring.adcp:
             remedy = "add an adcp section to robot.yaml, or take it out of rules"
-            yield Concern(f"the rule '{rule.label}' needs the ADCP; {remedy}", True)
+            yield f"the rule '{rule.label}' needs the ADCP; {remedy}"
+
+
+def _equipment(mission: Mission, wiring: Wiring) -> Iterator[Concern]:
+    failsafes = mission.failsafes
+    yield from (Concern(text, True) for text in missing_equipment(mission, wiring))
     for name, rate_hz in ("magnetometer", wiring.magnetometer.rate_hz), ("imu", wiring.imu.rate_hz):
         stale: Rule = getattr(failsafes, f"stale_{name}")
         if (periods := (stale.limit + stale.persist_s) * rate_hz) < 2:
