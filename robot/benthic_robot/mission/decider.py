@@ -9,7 +9,7 @@ from benthic_robot.mission.inputs import Inputs, Memory, News, origin_gains
 from benthic_robot.mission.patrol import Patrol
 from benthic_robot.mission.perception import Perception
 from benthic_robot.mission.promise import Promise
-from benthic_robot.mission.schedule import end_s, timetable
+from benthic_robot.mission.schedule import timetable
 from benthic_robot.mission.state import State
 from benthic_robot.safety import guard
 from benthic_robot.safety.guard import Guard, Limits, Report
@@ -37,20 +37,20 @@ class Progress(NamedTuple):
     wake_s: float  # 0 unless it sleeps
 
 
-def _limits(mission: Mission, wiring: Wiring, start_s: float) -> Limits:
+def _limits(mission: Mission, wiring: Wiring, end_s: float) -> Limits:
     failsafes, release_s = mission.failsafes, wiring.motor.release_s or 0.0
     by_count = bool(mission.sampling.traversals and not mission.schedule.duration_h)
     by_count &= failsafes.end_of_mission.action == "release"
     spare_a_h = _SPARE_SHARE * mission.batteries.thruster_a_h
-    return Limits(failsafes, end_s(mission, start_s), by_count, release_s, spare_a_h)
+    return Limits(failsafes, end_s, by_count, release_s, spare_a_h)
 
 
 class Decider:
     def __init__(self, mission: Mission, wiring: Wiring, origin: Any) -> None:
         """`origin` is a `records.ORIGIN`. The place must be found again, but the counts go on."""
         now_s, memory = origin.time_s, Memory.of_record(origin)
-        self._wiring, self._limits = wiring, _limits(mission, wiring, origin.start_s)
         times = timetable(mission, origin.start_s)
+        self._wiring, self._limits = wiring, _limits(mission, wiring, times.end_s)
         if origin.wake_s:
             times = times.put_off(origin.wake_s + waking_s(mission))
         self.patrol = Patrol(
@@ -88,7 +88,7 @@ class Decider:
 
     @property
     def done(self) -> bool:
-        return self.guard.standing.finished and guard.is_done(self.guard, self._limits)
+        return guard.is_done(self.guard, self._limits)
 
     def tick(self, inputs: Inputs) -> None:
         """Afterwards, `guard.outputs` are for the motor controller."""
@@ -182,6 +182,7 @@ class Decider:
 
     def _swap(self, mission: Mission, start_s: float) -> str:
         self.patrol.swap(mission, start_s)
-        self.adviser, self._limits = Adviser(mission), _limits(mission, self._wiring, start_s)
+        end_s = self.patrol.state.timetable.end_s
+        self.adviser, self._limits = Adviser(mission), _limits(mission, self._wiring, end_s)
         name = f" '{mission.name[:80]}'" if mission.name else ""
         return f"the new mission{name} begins"

@@ -11,10 +11,6 @@ _SHORTEST_SLEEP_S = 30.0
 _RELEASE_WATCH_S = 3600.0
 
 
-def end_s(mission: Mission, start_s: float) -> float:
-    return start_s + 3600 * (mission.schedule.duration_h or math.inf)
-
-
 class Timetable(NamedTuple):
     end_s: float
     not_before_s: float  # no hop at all, wherever the robot is
@@ -54,7 +50,8 @@ class Timetable(NamedTuple):
 
 def timetable(mission: Mission, start_s: float) -> Timetable:
     """`start_s` is when the mission began."""
-    return Timetable(end_s(mission, start_s), start_s + mission.schedule.start_delay_s)
+    end_s = start_s + 3600 * (mission.schedule.duration_h or math.inf)
+    return Timetable(end_s, start_s + mission.schedule.start_delay_s)
 
 
 def _watches(mission: Mission) -> bool:
