@@ -23,8 +23,8 @@ class _Vote(NamedTuple):
 
 
 class Survey:
-    def __init__(self, vehicle: Vehicle, threshold_counts: float) -> None:
-        self._vehicle, self._threshold_counts = vehicle, threshold_counts
+    def __init__(self, threshold_counts: float) -> None:
+        self._threshold_counts = threshold_counts
         self._quiet: list[float] = []
         self._time_s = self._speed_m_s = 0.0
         self.restart()
@@ -54,8 +54,8 @@ class Survey:
         self._rests.append(field)
         self._hop, self._time_s, self._speed_m_s = [], time_s, 0.0
 
-    def sense_moving(self, time_s: float, field: float, command: int) -> None:
-        vehicle, step_s, self._time_s = self._vehicle, max(0.0, time_s - self._time_s), time_s
+    def sense_moving(self, time_s: float, field: float, command: int, vehicle: Vehicle) -> None:
+        step_s, self._time_s = max(0.0, time_s - self._time_s), time_s
         wanted_m_s = abs(nominal_thrust_n(vehicle, command)) / vehicle.drag_n_s_m
         share = -math.expm1(-step_s * vehicle.drag_n_s_m / vehicle.mass_kg)
         self._speed_m_s += share * (wanted_m_s - self._speed_m_s)

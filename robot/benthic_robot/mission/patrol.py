@@ -35,7 +35,7 @@ class Patrol:
         self.pilot = Pilot(navigator)
         self.detector = MarkerDetector(threshold_counts)
         self.current_deg, self.imu_proven = 0.0, False  # what the IMU adds to the field
-        self._survey = Survey(state.mission.vehicle, threshold_counts)
+        self._survey = Survey(threshold_counts)
         self._swing = math.inf, -math.inf
         self._time_s, self._command = 0.0, 0
         self.rolls_until_s = 0.0
@@ -84,7 +84,7 @@ class Patrol:
         detector.update(time_s, field)
         self.pilot.sense(state, time_s, detector.signal)
         if state.probes_left and state.moving:
-            self._survey.sense_moving(time_s, detector.field, self._command)
+            self._survey.sense_moving(time_s, detector.field, self._command, state.mission.vehicle)
         elif state.probes_left:
             self._survey.sense_still(field)
         elif state.struggle.stalls:
