@@ -1,0 +1,124 @@
+"""A table's lines as numbers, however they were saved. Its library, pandas, is slow to import."""
+
+import io
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from benthic_ground.common.arrays import Booleans, Floats
+from benthic_ground.files.labels import Labels
+from benthic_shared.host import table_dialect as dialect
+from benthic_shared.host.table_dialect import MISSING, Layout, plain_name, tidy_cell
+
+_ISO_TIME = r"\d{4}-?\d\d-?\d\d[T ]\d\d.*"
+
+
+class BadCellError(Exception):
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row = row
+
+
+def parse_cells(
+    text: str, layout: Layout, sources: dict[str, int], labels: Mapping[str, Labels]
+) -> dict[str, Floats]:
+    frame = _split_cells(text, layout)
+    skipped = _comment_rows(frame, layout)
+    extra = frame.iloc[:, len(layout.names) :]
+    for _, cells in extra.loc[:, extra.notna().any()].items():
+        surplus = _tidy(cells).ne("").to_numpy() & ~skipped
+        if surplus.any():
+            remedy = "Use a decimal point, or separate the columns with semicolons."
+            raise BadCellError(int(surplus.argmax()), f"more cells than the header. {remedy}")
+    return {
+        name: _codes(frame[index], skipped, layout, labels[name])
+        if name in labels
+        else _numbers(frame[index], skipped, layout, name)
+        if name in layout.names
+        else _unix_seconds(frame[index], skipped)
+        for name, index in sources.items()
+    }
+
+
+def _split_cells(text: str, layout: Layout) -> pd.DataFrame:
+    """A row for every line, so that a row's number gives its line."""
+
+    def read(width: int) -> pd.DataFrame:
+        # pandas takes the width from the first line, so it is given a full one.
+        first = layout.separator.join("0" * width) + "\n"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame = pd.read_csv(
+                io.StringIO(first + text),
+                sep=r"\s+" if layout.separator == dialect.SPACES else layout.separator,
+                decimal="," if layout.decimal_comma and layout.separator != "," else ".",
+                header=None,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+        return frame.iloc[1:]
+
+    try:
+        return read(len(layout.names))
+    except pd.errors.ParserError:
+        widths = [len(dialect.split_line(line, layout.separator)) for line in text.split("\n")]
+    try:
+        if max(widths) <= 4 * len(layout.names) + 100:
+            return read(max(*widths, len(layout.names)))
+    except pd.errors.ParserError:
+        row = next((n for n, line in enumerate(text.split("\n")) if line.count('"') % 2), 0)
+        raise BadCellError(row, "a quotation mark is never closed. Remove it.") from None
+    raise BadCellError(int(np.argmax(widths)), "far more cells than the header. Remove the line.")
+
+
+def _tidy(cells: "pd.Series[str]") -> "pd.Series[str]":
+    return cells.astype(object).where(cells.notna(), "").map(tidy_cell)
+
+
+def _comment_rows(frame: pd.DataFrame, layout: Layout) -> Booleans:
+    """Comments, and the header again where two files were joined."""
+    if pd.api.types.is_numeric_dtype(frame[0]):
+        return np.zeros(len(frame), bool)
+    cells = _tidy(frame[0])
+    repeats = cells.map(lambda cell: cell[:1].isalpha() and plain_name(cell) == layout.names[0])
+    return np.asarray(cells.str.match(r"#(?!N/A)") | repeats, bool)
+
+
+def _numbers(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, name: str) -> Floats:
+    if pd.api.types.is_numeric_dtype(cells):
+        return np.where(skipped, np.nan, cells.to_numpy(float, na_value=np.nan))
+    text = _tidy(cells).str.lower().replace({"true": "1", "false": "0"})
+    plain = text.str.replace(",", ".") if layout.decimal_comma else text
+    values = pd.to_numeric(plain, errors="coerce").to_numpy(float, na_value=np.nan)
+    bad = np.isnan(values) & ~text.isin(MISSING).to_numpy() & ~skipped
+    if layout.decimal_comma:
+        bad |= np.array([dialect.is_grouped(cell) for cell in cells]) & ~skipped
+    if bad.any():
+        row = int(bad.argmax())
+        remedy = "Write digits with one kind of decimal mark, and no unit or thousands separator."
+        raise BadCellError(row, f"{name} is '{text.iloc[row][:40]}', not a number. {remedy}")
+    return np.where(skipped, np.nan, values)
+
+
+def _codes(cells: "pd.Series[str]", skipped: Booleans, layout: Layout, labels: Labels) -> Floats:
+    rows, kinds = pd.factorize(cells.where(~skipped))
+    texts = map(tidy_cell, kinds)
+    codes = [
+        np.nan if t.lower() in MISSING else labels.code(t, layout.decimal_comma) for t in texts
+    ]
+    return np.array([*codes, np.nan])[rows]
+
+
+def _unix_seconds(cells: "pd.Series[str]", skipped: Booleans) -> Floats:
+    """A time with no zone is UTC, whatever the laptop's zone."""
+    text = _tidy(cells).str.replace(",", ".").str.removesuffix(" UTC")
+    iso = text.where(text.str.fullmatch(_ISO_TIME))
+    times = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
+    bad = (times.isna() & ~text.str.lower().isin(MISSING)).to_numpy() & ~skipped
+    if bad.any():
+        row = int(bad.argmax())
+        remedy = "Write 2026-06-01T12:30:00Z, or give seconds in a column whose name ends in _s."
+        raise BadCellError(row, f"'{text.iloc[row][:40]}' is not an ISO 8601 time. {remedy}")
+    return np.asarray((times - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), float)
