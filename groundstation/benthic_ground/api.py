@@ -11,7 +11,8 @@ import xarray as xr
 from benthic_ground.adcp.argonaut_export import read_export
 from benthic_ground.adcp.command import export_dataset, flag_export
 from benthic_ground.rail.flow.dataset import flow_dataset
-from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.process import rail_provenance
+from benthic_ground.rail.read.deployment import input_files, read_recording
 from benthic_ground.rail.results import analyse_recording
 from benthic_ground.rail.write import output_columns
 from benthic_ground.rail.write.export import signal_tables
@@ -33,16 +34,13 @@ def analyse(folder: str | PathLike[str], *, method: str = "auto") -> Analysis:
     """Work out the track and the flow from pulled logs or rail tables. Writes nothing."""
     recording = read_recording(Path(folder))
     results = analyse_recording(recording, method, None, None)
-    flow = None
-    if results.flow and results.sections:
-        parts = results.flow, results.sections, results.traversals, results.located.method
-        flow = flow_dataset(recording, *parts)
+    made_from = rail_provenance(results, Path(folder), input_files(Path(folder)))
     return Analysis(
-        pd.DataFrame(vars(results.located.track)),
+        pd.DataFrame(output_columns.track_table(results)),
         pd.DataFrame(output_columns.traversal_table(results)),
         pd.DataFrame(output_columns.image_table(results, Path(folder))),
-        flow,
-        summarise(results),
+        flow_dataset(results, made_from) if results.flow else None,
+        summarise(results) | {"provenance": made_from},
     )
 
 

@@ -42,7 +42,8 @@ def _process(arguments: argparse.Namespace) -> None:
     from benthic_ground.rail.process import process_folder
 
     options = arguments.method, arguments.truth, arguments.mission, arguments.robot
-    print(*process_folder(arguments.dir, arguments.out, *options), sep="\n")
+    files = {"quality_path": arguments.quality, "gauge_path": arguments.gauge}
+    print(*process_folder(arguments.dir, arguments.out, *options, **files), sep="\n")
 
 
 def _export(arguments: argparse.Namespace) -> None:
@@ -148,6 +149,8 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--truth", type=Path, metavar="FILE", help="time_s, position_m to score by")
     sub.add_argument("--mission", type=Path, metavar="FILE", help="in place of the recorded one")
     sub.add_argument("--robot", type=Path, metavar="FILE", help="in place of the logged robot.yaml")
+    sub.add_argument("--quality", type=Path, metavar="FILE", help="your thresholds and rejections")
+    sub.add_argument("--gauge", type=Path, metavar="FILE", help="a table: time, water_level_m")
     sub.set_defaults(run=_process)
 
     sub = commands.add_parser("export", parents=[deployment], help="write logs as tables or MCAP")

@@ -9,6 +9,7 @@ from tests.benchmarks import (
     adaptive,
     auv,
     chain,
+    discharge,
     flock,
     footprint,
     mistakes,
@@ -21,6 +22,7 @@ from tests.benchmarks import (
 PARTS = {
     "accuracy": accuracy.run,
     "science": science.run,
+    "discharge": discharge.run,
     "steering": steering.run,
     "setup": setup.run,
     "mistakes": mistakes.run,

@@ -24,13 +24,13 @@ def tool(name):
     return path
 
 
-def assert_follows_cf(path):
+def assert_follows_cf(path, *others):
     from compliance_checker.runner import CheckSuite, ComplianceChecker  # slow to import
 
     CheckSuite.load_all_available_checkers()
     report = path.with_suffix(".txt")
     passed, crashed = ComplianceChecker.run_checker(
-        str(path), ["cf:1.8"], 0, "normal", output_filename=str(report)
+        str(path), ["cf:1.8", *others], 0, "normal", output_filename=str(report)
     )
     assert passed, report.read_text()
     assert not crashed

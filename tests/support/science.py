@@ -79,3 +79,10 @@ def plan_and_run(bench, mission_path, wiring_path):
 
 def open_flow(out):
     return xr.load_dataset(out / "flow.nc")
+
+
+def total_discharges(out, logs):
+    """traversals.csv, with the true discharge at the middle of each."""
+    table, truth = pd.read_csv(out / "traversals.csv"), pd.read_csv(logs / "truth_discharge.csv")
+    true_m3_s = np.interp((table.start_s + table.end_s) / 2, truth.time_s, truth.discharge_m3_s)
+    return table.assign(true_m3_s=true_m3_s, error_m3_s=table.total_discharge_m3_s - true_m3_s)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -57,7 +58,34 @@ def test_stepping_through_traversals(visit, results):
     assert page.inner_text("#which").startswith("Traversal 4 of")
     assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
     headings = page.locator("h2").all_inner_texts()
-    assert headings == ["Flow", "Panorama", "Across traversals", "Track", "Health"]
+    assert headings == ["Flow", "Panorama", "Across traversals", "Quality", "Track", "Health"]
+
+
+def test_it_reads_on_a_phone_and_opens_with_a_true_verdict(visit, results):
+    page = visit(results / "report.html")
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.click("#next")
+    page.click("summary")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    # Neither charts nor sections are shrunk to fit, so their text keeps its size.
+    boxes = page.evaluate(
+        "[...document.querySelectorAll('svg text')].map((t) => t.getBoundingClientRect().toJSON())"
+    )
+    assert len(boxes) > 50
+    assert all(box["height"] >= 12 and box["left"] >= 0 and box["right"] <= 360 for box in boxes)
+    assert page.evaluate("speed.width / speed.clientWidth") == 2
+    column = page.evaluate(
+        "[...speed.getContext('2d').getImageData(speed.width / 2, 0, 1, speed.height).data]"
+    )
+    down = [bytes(pixel[:3]).hex() for pixel in np.reshape(column, (-1, 4)).tolist()]
+    surface, unmeasured, bed = (down.index(colour) for colour in ("0072b2", "d5dde3", "8a7355"))
+    assert surface < unmeasured < bed
+    share = np.mean(pd.read_csv(results / "flow.csv").flag == 1)
+    verdict = page.inner_text("dl")
+    assert f"Only {share:.0%} of the flow cells are good" in verdict
+    assert "None found" not in verdict
+    assert "UTC" in page.inner_text("#discharge")
+    assert page.locator("#rose path").count() > 3
 
 
 def test_a_month_stays_under_15_mb_and_text_stays_text(visit, marina_logs, results, tmp_path):
@@ -76,7 +104,7 @@ def test_a_month_stays_under_15_mb_and_text_stays_text(visit, marina_logs, resul
     grown = {
         name: value[picks]
         for name, value in vars(sections).items()
-        if name not in ("position_m", "velocity", "stations_m")
+        if name not in ("position_m", "bed_m", "velocity", "stations_m")
     }
     month = replace(
         short,
@@ -89,6 +117,12 @@ def test_a_month_stays_under_15_mb_and_text_stays_text(visit, marina_logs, resul
             velocity=Velocity(along + noise[0], across + noise[1], 0),
             stations_m=[sections.stations_m[n] for n in picks],
             **grown,
+        ),
+        discharge=replace(
+            short.discharge,
+            notes=[""] * count,
+            sds_m3_s={},
+            **{n: v[picks] for n, v in vars(short.discharge).items() if isinstance(v, np.ndarray)},
         ),
     )
     panorama = results / "panoramas" / "traversal-00001.jpg"

@@ -112,6 +112,6 @@ def rejection_test(
             )
             rows &= True if end_s is None else time_s <= end_s
         flags[rows, each.first_cell - 1 : each.last_cell] = Flag.BAD
-        if not rows.any() or each.first_cell > flags.shape[1]:
+        if not rows.any() or each.first_cell > len(flags.T):
             warnings.append(f"The rejection '{each.reason}' caught no cell. Check its range.")
     return {"rejected": flags}, warnings

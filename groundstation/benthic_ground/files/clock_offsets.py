@@ -7,13 +7,13 @@ from pathlib import Path
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import write_atomically
 
-_NAME = ".clock.json"
+NAME = ".clock.json"
 FORMAT_VERSION = 1
 
 
 def read_offsets(folder: Path) -> dict[str, float]:
     """By boot id: what to add to the boot clock to get Unix time."""
-    path = folder / _NAME
+    path = folder / NAME
     try:
         stored = json.loads(path.read_bytes())
         if stored["version"] > FORMAT_VERSION:
@@ -29,5 +29,5 @@ def read_offsets(folder: Path) -> dict[str, float]:
 def record_offset(folder: Path, boot_id: str, offset_s: float) -> None:
     offsets = read_offsets(folder) | {boot_id: round(offset_s, 2)}
     write_atomically(
-        folder / _NAME, json.dumps({"version": FORMAT_VERSION, "utc_offsets_s": offsets})
+        folder / NAME, json.dumps({"version": FORMAT_VERSION, "utc_offsets_s": offsets})
     )

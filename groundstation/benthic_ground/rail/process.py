@@ -1,21 +1,26 @@
 """`benthic process`: from a folder of logs or tables to a folder of results."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from benthic_ground.files.netcdf import write_netcdf
+from benthic_ground.adcp.review import load_review
+from benthic_ground.files.clock_checks import without_strays
+from benthic_ground.files.provenance import Provenance, provenance
+from benthic_ground.files.result_folder import ResultFolder, result_folder
 from benthic_ground.files.table_reader import read_table
 from benthic_ground.files.writers import write_csv, write_json
-from benthic_ground.rail.flow.dataset import flow_dataset
-from benthic_ground.rail.panorama.write import write_panoramas
-from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.flow.level import Gauge
+from benthic_ground.rail.read.deployment import input_files, read_recording
+from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.report.page import render_report
-from benthic_ground.rail.results import Truth, analyse_recording
+from benthic_ground.rail.results import Results, Truth, analyse_recording
 from benthic_ground.rail.write import output_columns
 from benthic_ground.rail.write.summary import summarise, verdict
 from benthic_ground.report.verdict import closing_lines
+from benthic_shared.errors import InputError
 from benthic_shared.host.files import make_folder, write_atomically
 
 _MOST_TRUTH_ROWS = 1_000_000
@@ -28,26 +33,69 @@ def process_folder(
     truth_path: Path | None,
     mission_path: Path | None,
     wiring_path: Path | None,
+    *,
+    quality_path: Path | None = None,
+    gauge_path: Path | None = None,
 ) -> list[str]:
     """Returns the lines to tell the user."""
     truth = _read_truth(truth_path) if truth_path else None
+    review = load_review(quality_path)
     recording = read_recording(folder, mission_path, wiring_path)
+    gauge, notes = _read_gauge(gauge_path, recording) if gauge_path else (None, ())
     make_folder(out)
-    results = analyse_recording(recording, method, truth, out / ".cache")
-    write_csv(out / "track.csv", vars(results.located.track))
-    write_csv(out / "traversals.csv", output_columns.traversal_table(results))
-    if (flow := results.flow) and results.sections:
-        write_csv(out / "flow.csv", output_columns.flow_table(recording, flow))
-        parts = results.sections, results.traversals, results.located.method
-        write_netcdf(out / "flow.nc", flow_dataset(recording, flow, *parts))
-    if recording.images:
-        write_csv(out / "images.csv", output_columns.image_table(results, folder))
-    panoramas = write_panoramas(results, out / "panoramas")
-    results = replace(results, warnings=results.warnings + panoramas.warnings)
-    summary = summarise(results)
-    write_json(out / "summary.json", summary)
-    write_atomically(out / "report.html", render_report(results, summary, panoramas.paths))
+    results = analyse_recording(recording, method, truth, out / ".cache", review, gauge)
+    inputs = [*input_files(folder, mission_path), wiring_path, truth_path, quality_path, gauge_path]
+    made_from = rail_provenance(results, folder, inputs)
+    with result_folder(out, made_from, inputs) as files:
+        _write_data(results, made_from, folder, files)
+        pictures: dict[int, Path] = {}
+        # Here and below, libraries that are slow to import wait until they are needed.
+        if recording.images:
+            from benthic_ground.rail.panorama.write import write_panoramas
+
+            panoramas = write_panoramas(results, files)
+            pictures, notes = panoramas.paths, notes + panoramas.warnings
+        results = replace(results, warnings=(*results.warnings, *notes, *files.leftovers()))
+        summary = summarise(results) | {"provenance": made_from}
+        write_json(files / "summary.json", summary)
+        write_atomically(files / "report.html", render_report(results, summary, pictures))
     return closing_lines(summary, verdict(summary), out)
+
+
+def rail_provenance(results: Results, folder: Path, inputs: Sequence[Path | None]) -> Provenance:
+    recording, review = results.recording, results.review
+    settings = {"method": results.located.method, "mission": recording.mission}
+    settings |= {"robot": recording.wiring, "earlier": recording.earlier}
+    settings |= {"thresholds": review.thresholds, "reject": review.reject}
+    return provenance("process", folder, inputs, settings)
+
+
+def _write_data(results: Results, made_from: Provenance, folder: Path, files: ResultFolder) -> None:
+    write_csv(files / "track.csv", output_columns.track_table(results))
+    write_csv(files / "traversals.csv", output_columns.traversal_table(results))
+    if len(results.level.measured):
+        write_csv(files / "water_level.csv", output_columns.level_table(results))
+    if results.recording.images:
+        write_csv(files / "images.csv", output_columns.image_table(results, folder))
+    if results.flow:
+        from benthic_ground.files.netcdf import write_netcdf
+        from benthic_ground.rail.flow.dataset import flow_dataset
+
+        write_csv(files / "flow.csv", output_columns.flow_table(results.recording, results.flow))
+        write_netcdf(files / "flow.nc", flow_dataset(results, made_from))
+
+
+def _read_gauge(path: Path, recording: Recording) -> tuple[Gauge, tuple[str, ...]]:
+    table = without_strays(path, read_table(path, ["time_s", "water_level_m"]))
+    time_s, level_m = table.columns.values()
+    # Gauges write -999 or 9999 for a reading that they lack.
+    real = (level_m > -9) & (level_m < 999)
+    if not real.any():
+        raise InputError(f"{path} has no water level. Give metres above the rail.")
+    if table.is_utc and not recording.utc:
+        raise InputError(f"{path} is in UTC, and the recording is not. Give it time_s instead.")
+    notes = [f"{path.name}: {np.sum(~real)} impossible levels were left out."] * (not real.all())
+    return Gauge(time_s[real], level_m[real], table.is_utc), (*table.warnings, *notes)
 
 
 def _read_truth(path: Path) -> Truth:

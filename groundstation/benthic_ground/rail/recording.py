@@ -13,8 +13,8 @@ import numpy as np
 from benthic_ground.adcp.profiles import Profiles
 from benthic_ground.common.arrays import Booleans, Floats, Series
 from benthic_shared.log.records import Level
-from benthic_shared.settings.mission import Mission
-from benthic_shared.settings.wiring import CameraWiring
+from benthic_shared.settings.mission import Mission, Rail
+from benthic_shared.settings.wiring import CameraWiring, Wiring
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,15 @@ class UtcOffsets(Series):
 
 
 @dataclass(frozen=True)
+class Setup:
+    """How the rail and the ADCP were set up until some time, by the log of that time."""
+
+    until_s: float
+    rail: Rail
+    adcp_height_m: float
+
+
+@dataclass(frozen=True)
 class Recording:
     mission: Mission
     imu: Imu
@@ -105,7 +114,15 @@ class Recording:
     restarts_s: tuple[float, ...] = ()  # when each run after the first began
     thrust_refresh_s: float = np.inf  # any thrust was logged this often, unless it was held up
     runs: tuple[str, ...] = ()
+    wiring: Wiring | None = None  # the last run's
+    earlier: tuple[Setup, ...] = ()  # if any differed from the last, which `mission` gives
     warnings: tuple[str, ...] = ()
+
+    def setting(self, name: str, time_s: Floats) -> Floats:
+        """A number of the rail's, or "adcp_height_m", as it stood at each time; NaN if unset."""
+        setups = (*self.earlier, Setup(np.inf, self.mission.rail, self.adcp_height_m))
+        values = np.array([getattr(s if hasattr(s, name) else s.rail, name) for s in setups], float)
+        return values[np.searchsorted([setup.until_s for setup in setups], time_s, "right")]
 
     def slept(self, start_s: Floats, end_s: Floats) -> Booleans:
         """Which of these silences are mostly scheduled sleep. A watch may break one in several."""

@@ -1,16 +1,14 @@
-"""What the report's figures share: size, colours, and embedding in the page."""
+"""What figures drawn by matplotlib share: size, colours, and embedding in the page."""
 
-import base64
 import io
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benthic_ground.common.arrays import Floats
+from benthic_ground.report.charts import data_uri, time_unit
+from benthic_ground.report.colours import BLACK, BLUE, GREEN, ORANGE
 
-# From Okabe and Ito's palette, which holds up for colour-blind readers.
-BLUE, ORANGE, GREEN, BLACK = "#0072b2", "#d55e00", "#009e73", "#222222"
+__all__ = ["BLACK", "BLUE", "GREEN", "ORANGE", "time_unit"]
 _WIDTH_IN = 10.0
 _DOTS_PER_IN = 110
 
@@ -39,26 +37,6 @@ def map_axis() -> tuple[Figure, Axes]:
     axis.set_aspect("equal", "datalim")
     axis.grid(alpha=0.25)
     return figure, axis
-
-
-def time_unit(duration_s: float) -> tuple[str, float]:
-    """A unit that suits an axis of this length, and its size in seconds."""
-    for unit, size_s in (("days", 86_400.0), ("h", 3600.0), ("min", 60.0)):
-        if duration_s >= 4 * size_s:
-            return unit, size_s
-    return "s", 1.0
-
-
-def envelope(time_s: Floats, low: Floats, high: Floats, most: int) -> tuple[Floats, Floats, Floats]:
-    """At most `most` points that keep every extreme."""
-    if len(time_s) <= most:
-        return time_s, low, high
-    first = np.linspace(0, len(time_s), most, endpoint=False).astype(int)
-    return time_s[first], np.fmin.reduceat(low, first), np.fmax.reduceat(high, first)
-
-
-def data_uri(data: bytes, kind: str) -> str:
-    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
 
 
 def embed(figure: Figure) -> str:

@@ -1,18 +1,22 @@
 """Fills a report's template. Jinja escapes all text that comes from a user's files."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from matplotlib.figure import Figure
 
-from benthic_ground.report.figures import embed
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def fill(module_file: str, figures: dict[str, Figure], **values: Any) -> str:
+def fill(module_file: str, figures: dict[str, "Figure"], **values: Any) -> str:
     """A module's page.html may include the files beside it, and extend the frame in `templates`."""
     path = Path(module_file).with_suffix(".html")
-    values["figures"] = {name: embed(figure) for name, figure in figures.items()}
+    values = {"figures": {}, "charts": {}, "problems": [], **values}
+    if figures:
+        from benthic_ground.report.figures import embed  # matplotlib is slow to import
+
+        values["figures"] = {name: embed(figure) for name, figure in figures.items()}
     loader = FileSystemLoader([path.parent, Path(__file__).with_name("templates")])
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

@@ -35,8 +35,11 @@ class Rail:
     longitude_deg: float | None = bounded(-180, 180, None)
     water_density_kg_m3: float = bounded(950, 1300, 1025.0)
     support: Literal["rail", "cable"] = "rail"
+    bed_m: tuple[tuple[float, float], ...] = ()  # positions, and how far below the rail it is there
 
     def __post_init__(self) -> None:
+        if any(b[0] <= a[0] for a, b in pairwise(self.bed_m)):
+            raise ConflictError("bed_m", "list [position, metres below] from left to right.")
         markers_m = self.markers_m or (0.0, self.span_m)
         if any(right <= left for left, right in pairwise(markers_m)):
             raise ConflictError("markers_m", "list each marker once, from left to right.")

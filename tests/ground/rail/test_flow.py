@@ -1,5 +1,5 @@
-import base64
-from dataclasses import replace
+from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,8 @@ import pytest
 from benthic_ground.adcp import quality
 from benthic_ground.files.netcdf import write_netcdf
 from benthic_ground.rail.flow.dataset import flow_dataset
+from benthic_ground.rail.process import rail_provenance
 from benthic_ground.rail.read.deployment import read_recording
-from benthic_ground.rail.report.stepper import stepper_data
 from benthic_ground.rail.results import analyse_recording
 from benthic_ground.rail.write.output_columns import flow_table
 from benthic_shared.settings.mission import Metadata
@@ -29,9 +29,7 @@ def recording(marina_logs):
 
 
 def dataset_of(results):
-    return flow_dataset(
-        results.recording, results.flow, results.sections, results.traversals, "paper"
-    )
+    return flow_dataset(results, rail_provenance(results, Path(), []))
 
 
 def with_rail(recording, **changes):
@@ -75,13 +73,10 @@ def test_eastward_flow_reads_90_degrees_everywhere(tmp_path, monkeypatch, bearin
     recording = with_rail(bench.finish(), bearing_deg=bearing_deg)
     results = analyse_recording(recording, "paper", None, None)
     data, table = dataset_of(results), pd.DataFrame(flow_table(recording, results.flow))
-    shown = stepper_data(results, {})["flow"]["panels"]["direction"]["codes"]
-    codes = np.frombuffer(base64.b64decode(shown), np.uint8)
     for directions_deg in (
         data.direction.where(data.flag == 1),
         data.section_direction,
         table[table.flag == 1].direction_deg,
-        codes[codes < 255] / 254 * 360,
     ):
         assert np.nanmean(directions_deg) == pytest.approx(90, abs=2.5)
     assert data.east.where(data.flag == 1).mean() == pytest.approx(0.1, abs=0.005)
@@ -124,10 +119,12 @@ def test_each_named_test_finds_its_own_fault(recording):
 @pytest.mark.parametrize("place", [{}, {"latitude_deg": 33.84, "longitude_deg": -118.39}], ids=len)
 def test_flow_nc_follows_cf_and_acdd(recording, tmp_path, place):
     recording = with_rail(recording, **place)
-    mission = replace(recording.mission, metadata=Metadata(title="Inlet", license="CC0-1.0"))
+    given = {field.name: "given" for field in fields(Metadata)} if place else {}
+    metadata = Metadata(**given | {"title": "Inlet", "license": "CC0-1.0"})
+    mission = replace(recording.mission, metadata=metadata)
     data = dataset_of(analyse_recording(replace(recording, mission=mission), "paper", None, None))
     write_netcdf(tmp_path / "flow.nc", data)
-    assert_follows_cf(tmp_path / "flow.nc")
+    assert_follows_cf(tmp_path / "flow.nc", *["acdd:1.3"] * bool(place))
     assert all(data.attrs[name] for name in ("title", "summary", "keywords", "history"))
     assert (data.title, data.license, data.Conventions) == ("Inlet", "CC0-1.0", "CF-1.8, ACDD-1.3")
     for name, item in data.data_vars.items():

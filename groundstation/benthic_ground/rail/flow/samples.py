@@ -5,20 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from benthic_ground.adcp import quality
-from benthic_ground.adcp.profiles import Profiles
-from benthic_ground.common.arrays import Floats, Integers
+from benthic_ground.adcp.profiles import Facing, Profiles
+from benthic_ground.adcp.review import Review, rejection_test
+from benthic_ground.common.arrays import Floats, Integers, within
+from benthic_ground.rail.flow.level import Level, head_height_m
 from benthic_ground.rail.recording import Recording
-from benthic_ground.rail.track.estimate import Track
+from benthic_ground.rail.track.locate import Located
 from benthic_ground.rail.track.signals import held_integral, mean_pitch_rad
 from benthic_ground.rail.track.stamps import Stamps, stamp
 from benthic_ground.rail.track.traversals import Traversal
-from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.mission import Rail
 
-_DRIFT_M_S = 0.005
 # A sample's time is known to about this, from when its text arrived.
 _TIMING_S = 0.5
-_PASCALS_PER_DBAR = 10_000
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Velocity:
 
     along_m_s: Floats
     across_m_s: Floats
-    bearing_deg: float  # of the rail, from true north
+    bearing_deg: Floats  # of the rail, from true north; it broadcasts against the velocities
 
     @property
     def east_m_s(self) -> Floats:
@@ -55,72 +54,111 @@ class Flow:
 
     profiles: Profiles
     stamps: Stamps
-    depth_m: Floats  # NaN if neither pressure nor the mission gives one
+    level: Level
+    height_m: Floats  # of the cell's centre, above the rail
     velocity: Velocity
     up_m_s: Floats
     tests: dict[str, Integers]
     flag: Integers
     warnings: tuple[str, ...]
 
+    @property
+    def depth_m(self) -> Floats:
+        """NaN if the water level is not known."""
+        return self.level.level_m[:, None] - self.height_m
+
+
+def bed_height_m(rail: Rail, position_m: Floats) -> Floats:
+    """Negative below the rail."""
+    at_m, below_m = np.array(rail.bed_m or [(0, 0)]).T
+    return np.asarray(0 - np.interp(position_m, at_m, below_m))
+
 
 def place_profiles(
-    recording: Recording, profiles: Profiles, track: Track, traversals: list[Traversal]
+    recording: Recording,
+    profiles: Profiles,
+    located: Located,
+    traversals: list[Traversal],
+    level: Level,
+    review: Review,
 ) -> Flow:
-    rail = recording.mission.rail
-    head_depth_m = _head_depth_m(recording, profiles)
-    tests = quality.signal_tests(profiles)
-    tests["motion"] = np.broadcast_to(_motion_test(recording, profiles, track), tests["snr"].shape)
-    tests["side_lobe"] = quality.side_lobe_test(profiles, head_depth_m)
-    tests["tilt"] = quality.tilt_test(profiles)
-    tests |= quality.series_tests(profiles, tests)
-    # A current leans the robot, and the instrument with it.
-    pitch_rad = mean_pitch_rad(recording.imu, profiles.time_s, profiles.duration_s)[:, None]
-    forward, across, upward = np.moveaxis(profiles.velocity_m_s, -1, 0)
-    along = forward * np.cos(pitch_rad) + np.nan_to_num(upward) * np.sin(pitch_rad)
-    warnings = []
-    if rail.bearing_deg is None:
+    track = located.track
+    stamps = stamp(track, traversals, profiles.time_s, profiles.duration_s)
+    head_m = head_height_m(recording, track, stamps.time_s)
+    bed_m = bed_height_m(recording.mission.rail, stamps.position_m)
+    facings = [profiles.facing == Facing.UP, profiles.facing == Facing.DOWN]
+    boundary_m = np.select(facings, [level.level_m - head_m, head_m - bed_m], np.nan)
+    limits = review.thresholds
+    tests = quality.signal_tests(profiles, limits)
+    still = _motion_test(recording, profiles, located, limits.suspect_drift_m_s)
+    tests["motion"] = np.broadcast_to(still, tests["snr"].shape)
+    tests["side_lobe"] = quality.side_lobe_test(profiles, boundary_m, limits)
+    tests["tilt"] = quality.tilt_test(profiles, limits)
+    utc_s = recording.utc.to_utc_s(profiles.time_s) if recording.utc else np.nan * profiles.time_s
+    rejected, warnings = rejection_test(profiles, utc_s, review)
+    tests |= rejected
+    tests |= quality.series_tests(profiles, tests, limits)
+    pitch_rad, roll_rad = _lean_rad(recording, profiles)
+    forward, left, upward = np.moveaxis(profiles.velocity_m_s, -1, 0)
+    # Undo the roll about the forward axis, then the pitch. A two-beam unit measures no `upward`.
+    unrolled = (left + 1j * np.nan_to_num(upward)) * np.exp(1j * roll_rad)
+    upright = (forward + 1j * unrolled.imag) * np.exp(-1j * pitch_rad)
+    rise_m = profiles.facing[:, None] * profiles.range_m * np.cos(pitch_rad) * np.cos(roll_rad)
+    if np.isnan(recording.setting("bearing_deg", stamps.time_s)).any():
         warnings.append("No rail.bearing_deg, so directions rest on the ADCP's disturbed compass.")
-    if np.isnan(head_depth_m).all():
+    if np.isnan(level.level_m).all():
         warnings.append("No rail.depth_m, so cells have no depth and no side-lobe test.")
     return Flow(
         profiles,
-        stamp(track, traversals, profiles.time_s, profiles.duration_s),
-        head_depth_m[:, None] - profiles.range_m,
-        Velocity(along, across, _true_bearing_deg(rail, profiles)),
-        upward * np.cos(pitch_rad) - forward * np.sin(pitch_rad),
+        stamps,
+        level,
+        head_m[:, None] + rise_m,
+        Velocity(upright.real, unrolled.real, _true_bearing_deg(recording, profiles)[:, None]),
+        upright.imag + 0 * upward,
         tests,
         quality.overall_flag(profiles, tests),
         tuple(warnings),
     )
 
 
-def _true_bearing_deg(rail: Rail, profiles: Profiles) -> float:
+def _lean_rad(recording: Recording, profiles: Profiles) -> tuple[Floats, Floats]:
+    """A current leans the robot, and the instrument with it. Only the instrument feels roll."""
+    pitch_rad, roll_rad = np.radians(np.nan_to_num([profiles.pitch_deg, profiles.roll_deg]))
+    if recording.imu.pitch_rad is not None:
+        pitch_rad = mean_pitch_rad(recording.imu, profiles.time_s, profiles.duration_s)
+    return (pitch_rad * ~profiles.levelled)[:, None], (roll_rad * ~profiles.levelled)[:, None]
+
+
+def _true_bearing_deg(recording: Recording, profiles: Profiles) -> Floats:
     """The one place where declination is applied."""
-    compass_deg = rail.bearing_deg
-    if compass_deg is None:
-        compass_deg = np.angle(np.mean(np.exp(1j * np.radians(profiles.bearing_deg))), deg=True)
-    return float(compass_deg + rail.declination_deg) % 360
+    compass_deg = recording.setting("bearing_deg", profiles.time_s)
+    # The rail may have been laid anew for each run.
+    run = np.searchsorted(recording.restarts_s, profiles.time_s)
+    for each in np.unique(run[unstated := np.isnan(compass_deg)]):
+        rows = unstated & (run == each)
+        headings = np.exp(1j * np.radians(profiles.bearing_deg[rows]))
+        known = np.isfinite(headings)
+        compass_deg[rows] = np.angle(headings[known].sum(), deg=True) if known.any() else np.nan
+    return (compass_deg + recording.setting("declination_deg", profiles.time_s)) % 360
 
 
-def _head_depth_m(recording: Recording, profiles: Profiles) -> Floats:
-    """From pressure where that is calibrated, since it follows the tide."""
-    rail = recording.mission.rail
-    measured_m = (
-        profiles.pressure_dbar * _PASCALS_PER_DBAR / rail.water_density_kg_m3 / GRAVITY_M_S2
-    )
-    stated_m = (rail.depth_m or np.nan) - recording.adcp_height_m
-    return np.where(np.isnan(measured_m), stated_m, measured_m)
-
-
-def _motion_test(recording: Recording, profiles: Profiles, track: Track) -> Integers:
+def _motion_test(
+    recording: Recording, profiles: Profiles, located: Located, most_m_s: float
+) -> Integers:
     """The ADCP measures flow past the robot, so only a still robot measures the current."""
     start_s, end_s = profiles.time_s - _TIMING_S, profiles.time_s + profiles.duration_s
-    driven_s = np.zeros(len(profiles))
+    driven_s, free = np.zeros(len(profiles)), np.ones(len(profiles), bool)
     if thruster := recording.thruster:
         if thruster.brake is not None and thruster.brake.any():
             moving, settled_s = thruster.brake == 0, start_s
+            # Under a brake, a track that wanders is the estimator's doing, unless it found a slip.
+            slips_s = [
+                (each.start_s, each.end_s) for each in located.incidents if each.kind == "slip"
+            ]
+            free = within(np.array([start_s, end_s]), *np.reshape(slips_s, (-1, 2)).T).any(axis=0)
         else:
             moving, settled_s = thruster.command != 0, start_s - recording.mission.hop.coast_s
         driven_s = np.subtract(*held_integral(thruster, moving * 1.0, np.array([end_s, settled_s])))
+    track = located.track
     drift_m_s = np.abs(track.at(end_s)[0] - track.at(start_s)[0]) / profiles.duration_s
-    return quality.grade(driven_s, driven_s > 1e-6, drift_m_s > _DRIFT_M_S)[:, None]
+    return quality.grade(driven_s, driven_s > 1e-6, free & (drift_m_s > most_m_s))[:, None]

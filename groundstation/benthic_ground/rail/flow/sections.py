@@ -1,114 +1,125 @@
-"""The flow over position and depth in each traversal, and the discharge through it."""
+"""The flow over position and depth in each traversal, and the discharge through those cells."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from benthic_ground.common.arrays import Floats, Integers
-from benthic_ground.common.flags import Flag
-from benthic_ground.rail.flow.samples import Flow, Velocity
+from benthic_ground.common.arrays import Floats
+from benthic_ground.rail.flow.samples import Flow, Velocity, bed_height_m
+from benthic_ground.rail.flow.stations import Stations
 from benthic_ground.rail.track.traversals import Traversal
+from benthic_shared.settings.mission import Rail
 
-_SAME_STATION_M = 0.03
 _FINEST_GRID_M = 0.2
 _LEAST_POINTS, _MOST_POINTS = 33, 101
 
 
 @dataclass(frozen=True)
 class Sections:
+    """Arrays are [traversal] unless they say otherwise. Heights are above the rail."""
+
     position_m: Floats  # the grid
+    bed_m: Floats  # [position]
     velocity: Velocity  # [traversal, cell, position]; NaN beyond the outermost good stations
-    range_m: Floats  # [traversal, cell]
-    depth_m: Floats
-    stations_m: list[Floats]  # per traversal
-    discharge_m3_s: Floats  # per traversal, across the rail, through the measured cells only
+    height_m: Floats  # [traversal, cell], the mean over the stations
+    lift_m: Floats  # [traversal, position], to add to that: a cable is not level
+    cell_size_m: Floats
+    level_m: Floats
+    stations_m: list[Floats]
+    discharge_m3_s: Floats  # across the rail, through the measured cells only
     discharge_sd_m3_s: Floats
+    gross_m3_s: Floats  # the same, with flow either way counted as positive
     area_m2: Floats
 
-
-@dataclass(frozen=True)
-class _Stations:
-    """The mean of the good samples at each stop, from left to right; [station, cell]."""
-
-    position_m: Floats
-    position_sd_m: Floats
-    along_m_s: Floats
-    across_m_s: Floats
-    error_m_s: Floats
+    @property
+    def depth_m(self) -> Floats:
+        return self.level_m[:, None] - self.height_m
 
 
-def make_sections(flow: Flow, traversals: list[Traversal], span_m: float) -> Sections:
-    points = int(np.clip(span_m / _FINEST_GRID_M + 1, _LEAST_POINTS, _MOST_POINTS))
-    grid_m = np.linspace(0, span_m, points)
-    cells = flow.flag.shape[1]
-    along, across = np.full((2, len(traversals), cells, points), np.nan, np.float32)
-    range_m, depth_m = np.full((2, len(traversals), cells), np.nan)
-    discharge, variance, area_m2 = np.zeros((3, len(traversals)))
-    usable = np.flatnonzero((flow.flag == Flag.GOOD).any(axis=1))
-    time_s = flow.stamps.time_s[usable]
-    stations_m: list[Floats] = []
-    for n, traversal in enumerate(traversals):
-        rows = usable[slice(*np.searchsorted(time_s, [traversal.start_s, traversal.end_s]))]
-        stations_m.append(np.empty(0))
-        if not len(rows):
-            continue
-        stations = _stations(flow, rows)
-        stations_m[n] = stations.position_m
-        range_m[n], depth_m[n] = flow.profiles.range_m[rows[0]], flow.depth_m[rows].mean(axis=0)
-        for cell in range(cells):
-            good = np.isfinite(stations.across_m_s[:, cell])
-            if good.sum() >= 2:
-                for section, means in ((along, stations.along_m_s), (across, stations.across_m_s)):
-                    known = stations.position_m[good], means[good, cell]
-                    section[n, cell] = np.interp(grid_m, *known, left=np.nan, right=np.nan)
-        size_m = flow.profiles.cell_size_m[rows[0]]
-        discharge[n], variance[n], area_m2[n] = _discharge(stations, size_m)
-    measured = np.where(area_m2 > 0, 1, np.nan)
-    velocity = Velocity(along, across, flow.velocity.bearing_deg)
-    totals = measured * discharge, measured * np.sqrt(variance), area_m2
-    return Sections(grid_m, velocity, range_m, depth_m, stations_m, *totals)
-
-
-def _stations(flow: Flow, rows: Integers) -> _Stations:
-    rows = rows[np.argsort(flow.stamps.position_m[rows])]
-    position_m = flow.stamps.position_m[rows]
-    first = np.flatnonzero(np.diff(position_m, prepend=-np.inf) > _SAME_STATION_M)
-    samples = np.diff(first, append=len(rows))
-    good = flow.flag[rows] == Flag.GOOD
-    count = np.add.reduceat(good, first, dtype=float)
+def make_sections(
+    flow: Flow, stations: Stations, traversals: list[Traversal], rail: Rail
+) -> Sections:
+    points = int(np.clip(rail.span_m / _FINEST_GRID_M + 1, _LEAST_POINTS, _MOST_POINTS))
+    grid_m = np.linspace(0, rail.span_m, points)
+    count = stations.total(np.ones(len(stations.traversal)))
     count[count == 0] = np.nan
-
-    def mean(values: Floats) -> Floats:
-        return np.asarray(np.add.reduceat(np.where(good, values[rows], 0), first) / count)
-
-    return _Stations(
-        np.add.reduceat(position_m, first) / samples,
-        np.add.reduceat(flow.stamps.position_sd_m[rows], first) / samples,
-        mean(flow.velocity.along_m_s),
-        mean(flow.velocity.across_m_s),
-        mean(flow.profiles.error_m_s) / np.sqrt(count),
+    height_m = np.column_stack([stations.total(cell_m) / count for cell_m in stations.height_m.T])
+    lift_m = stations.height_m[:, :1] - height_m[stations.traversal, :1]
+    along, across, lift = (
+        _gridded(stations, values, grid_m)
+        for values in (stations.along_m_s, stations.across_m_s, lift_m)
+    )
+    middles_s = [(traversal.start_s + traversal.end_s) / 2 for traversal in traversals]
+    nearest = np.minimum(np.searchsorted(flow.stamps.time_s, middles_s), len(flow.stamps) - 1)
+    discharge, variance, gross, area_m2 = _measured(stations)
+    given = np.where((area_m2 > 0) & [traversal.complete for traversal in traversals], 1, np.nan)
+    cuts = np.searchsorted(stations.traversal, np.arange(1, len(traversals)))
+    return Sections(
+        grid_m,
+        bed_height_m(rail, grid_m),
+        Velocity(along, across, flow.velocity.bearing_deg[nearest, :, None]),
+        height_m,
+        np.nan_to_num(lift[:, 0]),
+        stations.total(stations.cell_size_m) / count,
+        stations.total(stations.level_m) / count,
+        np.split(stations.position_m, cuts),
+        given * discharge,
+        given * np.sqrt(variance),
+        given * gross,
+        area_m2,
     )
 
 
-def _discharge(stations: _Stations, cell_size_m: float) -> tuple[float, float, float]:
-    """By the trapezium rule: the discharge, its variance, and the area that it passes through."""
-    discharge = noise = area_m2 = curvature = 0.0
-    by_position = np.zeros(len(stations.position_m))
-    for across_m_s, error_m_s in zip(stations.across_m_s.T, stations.error_m_s.T, strict=True):
-        good = np.isfinite(across_m_s)
-        if good.sum() < 2:
-            continue
-        position_m, speed_m_s = stations.position_m[good], across_m_s[good]
-        gaps_m = np.diff(position_m)
-        share_m2 = cell_size_m * (np.append(gaps_m, 0) + np.append(0, gaps_m)) / 2
-        discharge += share_m2 @ speed_m_s
-        noise += np.sum((share_m2 * error_m_s[good]) ** 2)
-        area_m2 += share_m2.sum()
-        strips_m_s = (speed_m_s[1:] + speed_m_s[:-1]) / 2
-        by_position[good] -= cell_size_m * np.diff(strips_m_s, prepend=0, append=0)
-        # Halving the stations would make the rule's own error about four times as large.
-        coarse = np.append(np.arange(0, len(position_m) - 1, 2), -1)
-        halved = cell_size_m * np.trapezoid(speed_m_s[coarse], position_m[coarse])
-        curvature += (share_m2 @ speed_m_s - halved) / 3
-    placing = np.sum((by_position * stations.position_sd_m) ** 2)
-    return float(discharge), float(noise + placing + curvature**2), float(area_m2)
+def _gridded(stations: Stations, values: Floats, grid_m: Floats) -> Floats:
+    """[traversal, cell, position]: linear between neighbouring stations, and never beyond them."""
+    gridded = np.full((stations.traversals, values.shape[1], len(grid_m)), np.nan, np.float32)
+    strip_m = stations.strip_m
+    for point, at_m in enumerate(grid_m):
+        past_m = at_m - stations.position_m
+        left = np.flatnonzero((past_m >= 0) & (past_m < strip_m))
+        share = (past_m[left] / strip_m[left])[:, None]
+        between = values[left] * (1 - share) + values[left + 1] * share
+        gridded[stations.traversal[left], :, point] = between
+    return gridded
+
+
+def trapezium_error(stations: Stations, values: Floats) -> Floats:
+    """By how much the rule overstates each traversal's integral, from how the values bend."""
+    strip_m, inner = stations.strip_m, ~stations.first & ~stations.last
+    before_m = np.roll(strip_m, 1)
+    slope = (np.roll(values, -1) - values) / np.where(strip_m > 0, strip_m, np.nan)
+    bend = np.nan_to_num((slope - np.roll(slope, 1)) * inner / (strip_m + before_m + ~inner) * 2)
+    # A strip takes the mean of the bends at its two stations, or the one that it has.
+    sides = np.maximum(inner * 1 + np.roll(inner, -1), 1)
+    return stations.total((bend + np.roll(bend, -1)) / sides * strip_m**3 / 12)
+
+
+def placing_variance(stations: Stations, values: Floats) -> Floats:
+    """Of each traversal's integral of these values, from the errors in the stations' positions."""
+    before = np.where(stations.first, values, np.roll(values, 1))
+    after = np.where(stations.last, values, np.roll(values, -1))
+    return stations.total(((before - after) / 2 * stations.position_sd_m) ** 2)
+
+
+def _measured(stations: Stations) -> tuple[Floats, Floats, Floats, Floats]:
+    """By the trapezium rule: the discharge, its variance, its gross size, and its area."""
+    known = np.isfinite(stations.across_m_s)
+    speed_m_s, error_m_s = np.nan_to_num([stations.across_m_s, stations.error_m_s])
+    strips_m = stations.strip_m[:, None] * (known & np.roll(known, -1, axis=0))
+    share_m2 = (strips_m + np.roll(strips_m, 1, axis=0)) / 2 * stations.cell_size_m[:, None]
+    noise = ((share_m2 * error_m_s) ** 2).sum(axis=1) + (
+        share_m2.sum(axis=1) * stations.gust_m_s
+    ) ** 2
+    area_m2 = stations.total(share_m2.sum(axis=1))
+    # Per metre of rail, as if each station had as many good cells as the others.
+    mean_m_s = speed_m_s.sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+    width_m = stations.total(stations.strip_m)
+    flux_m2_s = mean_m_s * (area_m2 / np.where(width_m > 0, width_m, 1))[stations.traversal]
+    # The section's edges move with the outermost stations.
+    edges = ((stations.first | stations.last) * flux_m2_s * stations.position_sd_m) ** 2
+    variance = stations.total(noise + edges) + placing_variance(stations, flux_m2_s)
+    variance += trapezium_error(stations, flux_m2_s) ** 2
+    net, gross = (
+        stations.total((share_m2 * v).sum(axis=1)) for v in (speed_m_s, np.abs(speed_m_s))
+    )
+    return net, variance, gross, area_m2

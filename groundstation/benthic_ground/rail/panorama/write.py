@@ -12,13 +12,14 @@ from PIL import ImageDraw, ImageFont
 
 from benthic_ground.common.arrays import Floats, evenly_chosen
 from benthic_ground.common.threads import worker_threads
+from benthic_ground.files.result_folder import ResultFolder
 from benthic_ground.rail.panorama.blend import RULER_PX, Blend, Canvas, make_canvas
 from benthic_ground.rail.panorama.camera import Pose
 from benthic_ground.rail.recording import Image
 from benthic_ground.rail.results import Results
 from benthic_ground.rail.track.signals import mean_pitch_rad
 from benthic_shared import __version__
-from benthic_shared.host.files import make_folder, replacing
+from benthic_shared.host.files import replacing
 from benthic_shared.progress import progress_bar
 
 _PITCH_WINDOW_S = 0.3
@@ -34,35 +35,33 @@ class Panoramas:
     warnings: tuple[str, ...]
 
 
-def write_panoramas(results: Results, folder: Path) -> Panoramas:
-    recording = results.recording
-    images, depth_m = recording.images, recording.mission.rail.depth_m
-    if not images:
-        return Panoramas({}, ())
-    if not depth_m or depth_m <= max(image.camera.height_m for image in images):
+def write_panoramas(results: Results, files: ResultFolder) -> Panoramas:
+    recording, stamps = results.recording, results.image_stamps
+    images, depth_m = recording.images, _depth_m(results)
+    clear = depth_m > [image.camera.height_m for image in images]
+    if not clear.any():
         return Panoramas({}, ("No panoramas: they need a rail.depth_m below the camera.",))
-    make_folder(folder)
-    canvas = make_canvas(images[0].camera, depth_m, recording.mission.rail.span_m)
-    time_s, position_m = results.image_stamps.time_s, results.image_stamps.position_m
-    pitch_rad = _pitch_rad(results)
+    # One scale for all, which more data must not change: the stated depth, if it is of any use.
+    usual_m = recording.mission.rail.depth_m or 0.0
+    if usual_m <= images[0].camera.height_m:
+        usual_m = float(depth_m[clear][0]) + images[0].camera.height_m
+    canvas = make_canvas(images[0].camera, usual_m, recording.mission.rail.span_m)
+    poses = np.column_stack(
+        [stamps.position_m.round(4), _pitch_rad(results).round(5), depth_m.round(3)]
+    )
     jobs = {}
     for traversal in results.traversals:
-        rows = range(*np.searchsorted(time_s, [traversal.start_s, traversal.end_s]))
-        jobs[traversal.number] = [
-            (images[n], Pose(round(position_m[n], 4), round(pitch_rad[n], 5), depth_m))
-            for n in rows
-        ]
-    paths = {number: folder / f"traversal-{number:05d}.jpg" for number in jobs}
+        rows = range(*np.searchsorted(stamps.time_s, [traversal.start_s, traversal.end_s]))
+        jobs[traversal.number] = [(images[n], Pose(*poses[n].tolist())) for n in rows if clear[n]]
+    paths = {number: files / f"panoramas/traversal-{number:05d}.jpg" for number in jobs}
     skipped: set[str] = set()
     with worker_threads() as pool, progress_bar("Panoramas", len(jobs)) as advance:
         for names in pool.map(lambda n: _write_one(paths[n], jobs[n], canvas), jobs):
             skipped.update(names)
             advance(1)
-    for stale in set(folder.glob("traversal-*.jpg")) - set(paths.values()):
-        stale.unlink()
     paths = {number: path for number, path in paths.items() if path.exists()}
     if len(paths) > 1:
-        _write_time_lapse(folder / "time-lapse.webp", paths)
+        _write_time_lapse(files / "panoramas/time-lapse.webp", paths)
     warnings = []
     if skipped:
         some = ", ".join(sorted(skipped)[:3]) + (" and more" if len(skipped) > 3 else "")
@@ -70,6 +69,12 @@ def write_panoramas(results: Results, folder: Path) -> Panoramas:
     if any(image.camera.focal_px is None for image in images):
         warnings.append("No camera.focal_px, so the panoramas' scale is a guess.")
     return Panoramas(paths, tuple(warnings))
+
+
+def _depth_m(results: Results) -> Floats:
+    """Of the robot's rollers, when each picture was taken."""
+    level, time_s = results.level, results.image_stamps.time_s
+    return np.interp(time_s, level.time_s, level.level_m)
 
 
 def _pitch_rad(results: Results) -> Floats:
@@ -99,20 +104,28 @@ def _write_one(path: Path, shots: list[tuple[Image, Pose]], canvas: Canvas) -> l
     if len(skipped) == len(shots):
         path.unlink(missing_ok=True)
         return skipped
-    note = {"left_m": canvas.left_m, "px_per_m": canvas.px_per_m, "inputs": key, "skipped": skipped}
+    note = {"left_m": canvas.left_m, "px_per_m": canvas.px_per_m, "inputs": key}
+    note |= {"skipped": skipped, "software": __version__}
     with replacing(path) as scratch:
         blend.finish().save(scratch, "JPEG", quality=85, comment=json.dumps(note))
     return skipped
 
 
+def reduced(path: Path, width_px: int) -> Pillow.Image:
+    """A very long rail stays wider, so that its ruler can still be read."""
+    with Pillow.open(path) as panorama:
+        size_px = max(width_px, panorama.width // 2), panorama.height
+        panorama.thumbnail(size_px, Pillow.Resampling.BILINEAR, reducing_gap=1)
+        panorama.load()
+        return panorama
+
+
 def _write_time_lapse(path: Path, paths: dict[int, Path]) -> None:
     frames, font = [], ImageFont.load_default(14)
     for number in evenly_chosen(list(paths), _MOST_FRAMES):
-        with Pillow.open(paths[number]) as panorama:
-            # A very long rail stays wider, so that its ruler can still be read.
-            panorama.thumbnail((max(_FRAME_WIDTH_PX, panorama.width // 2), panorama.height))
-            frame = Pillow.new("RGB", (panorama.width, panorama.height + RULER_PX), "white")
-            frame.paste(panorama, (0, RULER_PX))
+        panorama = reduced(paths[number], _FRAME_WIDTH_PX)
+        frame = Pillow.new("RGB", (panorama.width, panorama.height + RULER_PX), "white")
+        frame.paste(panorama, (0, RULER_PX))
         ImageDraw.Draw(frame).text((4, 6), f"Traversal {number}", "black", font)
         frames.append(frame)
     with replacing(path) as scratch:

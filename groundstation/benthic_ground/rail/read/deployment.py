@@ -2,13 +2,33 @@
 
 from pathlib import Path
 
+from benthic_ground.files import clock_offsets
 from benthic_ground.rail.read.csv_folder import read_rail_tables
 from benthic_ground.rail.read.logs import find_segments, read_logs
 from benthic_ground.rail.recording import Recording
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import find_file
-from benthic_shared.settings.mission import load_mission
+from benthic_shared.settings.mission import Mission, load_mission
+from benthic_shared.settings.schema import load_settings
 from benthic_shared.settings.wiring import load_wiring
+
+TABLES = "imu", "thruster", "magnetometer", "fixes", "rests", "depth"
+
+
+def input_files(folder: Path, mission_path: Path | None = None) -> list[Path | None]:
+    """All that `read_recording` may read, but for a robot.yaml."""
+    paths: list[Path | None]
+    if find_file(folder, "imu.csv"):
+        mission_path = mission_path or find_file(folder, "mission.yaml")
+        paths = [find_file(folder, f"{name}.csv") for name in TABLES]
+    else:
+        segments = find_segments(folder)
+        runs = dict.fromkeys(path.parent for path in segments)
+        paths = [*segments, *(run / "images" for run in runs)]
+        paths += [run.parent / clock_offsets.NAME for run in runs]
+    if mission_path and (include := load_settings(Mission, mission_path).include):
+        paths.append(mission_path.parent / include)
+    return [mission_path, *paths]
 
 
 def read_recording(

@@ -1,7 +1,7 @@
 """Pulled logs, of one run or many, as one recording."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
@@ -14,6 +14,7 @@ from benthic_ground.files.columns import Columns
 from benthic_ground.rail.read.adcp_lines import ProfileCollector
 from benthic_ground.rail.read.imu_counts import convert_imu
 from benthic_ground.rail.read.segment import Header, Records, maybe_read_header, read_segment
+from benthic_ground.rail.read.wall_clock import without_steps
 from benthic_ground.rail.recording import (
     Event,
     Image,
@@ -21,6 +22,7 @@ from benthic_ground.rail.recording import (
     Magnetometer,
     Power,
     Recording,
+    Setup,
     Thruster,
     UtcOffsets,
 )
@@ -35,15 +37,23 @@ S = TypeVar("S", bound=Series)
 # Put between two boots whose wall clocks overlap.
 _REBOOT_S = 60.0
 _CLOCK_ERROR_S = 5.0
+_KEPT_APART = {"bearing_deg", "declination_deg", "latitude_deg", "longitude_deg", "depth_m"}
+_KEPT_APART |= {"water_density_kg_m3"}
+_FOR_STEERING = {"current_m_s", "tilt_deg", "sag_deg"}  # the track learns these for itself
 # Four times a second by the log format, and some jitter.
 _THRUST_REFRESH_S = 0.27
 
 
 @dataclass(frozen=True)
-class _Run:
-    folder: Path
-    segments: list[Path]
+class _Part:
+    """A segment, and the settings that it is read with."""
+
+    path: Path
     header: Header
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
 
 
 def find_segments(folder: Path) -> list[Path]:
@@ -60,29 +70,57 @@ def read_logs(
     segments: list[Path], mission: Mission | None = None, wiring: Wiring | None = None
 ) -> Recording:
     """`mission` and `wiring` take the place of the logged ones."""
-    runs, warnings = [], []
+    parts, warnings = [], []
     for folder, group in groupby(segments, key=lambda path: path.parent):
-        paths = list(group)
-        # The last, since the operator may have swapped the mission.
-        if header := next(filter(None, map(maybe_read_header, reversed(paths))), None):
-            runs.append(_Run(folder, paths, replace(header, wiring=wiring or header.wiring)))
-        else:
+        # Each has its own, since the operator may have swapped the mission.
+        headers = {path: maybe_read_header(path) for path in group}
+        header = next(filter(None, headers.values()), None)
+        if header is None:
             warnings.append(f"{folder.name}: no readable header, so the run was left out.")
-    if not runs:
+            continue
+        for path, own in headers.items():
+            header = own or header
+            logged = replace(header.mission, rail=mission.rail) if mission else header.mission
+            parts.append(
+                _Part(path, replace(header, wiring=wiring or header.wiring, mission=logged))
+            )
+    if not parts:
         raise InputError(f"{segments[0]} is not a readable log. Pull it again.")
     if mission is None:
-        mission = runs[-1].header.mission
-        if odd := [r for r in runs if r.header.mission.rail.markers_m != mission.rail.markers_m]:
-            remedy = "Process each run's folder by itself, or give --mission."
-            raise InputError(f"{odd[0].folder} and {runs[-1].folder} differ in rail. {remedy}")
-    builder = _Builder(max(run.header.mission.profile.cells for run in runs), warnings)
-    with progress_bar("Reading logs", len(segments)) as advance:
-        for run in runs:
-            builder.begin_run(run)
-            for path in run.segments:
-                builder.add_segment(path)
+        mission = parts[-1].header.mission
+        warnings += _differences(parts)
+    builder = _Builder(max(part.header.mission.profile.cells for part in parts), warnings)
+    with progress_bar("Reading logs", len(parts)) as advance:
+        for _, run in groupby(parts, key=lambda part: part.folder):
+            for number, part in enumerate(run):
+                builder.add_segment(part, begins_run=not number)
                 advance(1)
-    return replace(builder.finish(mission), runs=tuple(run.folder.name for run in runs))
+    runs = tuple(folder.name for folder in dict.fromkeys(part.folder for part in parts))
+    return replace(builder.finish(mission), runs=runs, wiring=parts[-1].header.wiring)
+
+
+def _differences(parts: list[_Part]) -> list[str]:
+    """The card keeps every run, so one pull may hold several deployments."""
+    last = parts[-1].header.mission
+    remedy = "Process each run's folder by itself, or give --mission."
+    differing: set[str] = set()
+    # A run's rail is as its last mission has it: a swap may have mended a mistake.
+    for part in {part.folder: part for part in parts}.values():
+        if part.header.mission.rail.markers_m != last.rail.markers_m:
+            raise InputError(f"{part.folder} and {parts[-1].folder} differ in rail. {remedy}")
+    for rail in {part.header.mission.rail for part in parts}:
+        differing |= {
+            name for name, value in asdict(last.rail).items() if getattr(rail, name) != value
+        }
+    warnings = []
+    for names, outcome in (
+        (differing & _KEPT_APART, "Each sample keeps those of its own time."),
+        (differing - _KEPT_APART - _FOR_STEERING, f"The last is used for all. {remedy}"),
+    ):
+        if names:
+            listed = ", ".join(f"rail.{name}" for name in sorted(names))
+            warnings.append(f"The logged missions differ in {listed}. {outcome}")
+    return warnings
 
 
 class _Builder:
@@ -105,28 +143,30 @@ class _Builder:
         self._shift_s = 0.0
         self._end_s = -np.inf
         self._utc_offset_s: float | None = None
-        self._adcp_height_m = 0.0
+        self._setups: list[Setup] = []
+        self._boots_s: list[float] = []  # when each but the last ended
 
-    def begin_run(self, run: _Run) -> None:
-        self._run = run
+    def _begin_run(self, part: _Part) -> None:
         self._placed = False
-        self._true_offset_s = read_offsets(run.folder.parent).get(run.header.boot_id)
+        self._true_offset_s = read_offsets(part.folder.parent).get(part.header.boot_id)
 
     def _mended(self, clock: Records) -> Records:
         """With the offset that a pull measured in this boot, if the robot's own was far off."""
         true_s = self._true_offset_s
         if true_s is None or np.all(np.abs(clock["utc_offset_s"] - true_s) < _CLOCK_ERROR_S):
             return clock
-        note = f"{self._run.folder.name}: the robot's clock was wrong; UTC is from the pull."
+        note = f"{self._part.folder.name}: the robot's clock was wrong; UTC is from the pull."
         self._warnings += [note] * (note not in self._warnings)
         mended = clock.copy()
         mended["utc_offset_s"] = true_s
         return mended
 
-    def add_segment(self, path: Path) -> None:
-        run = self._run
-        segment = read_segment(path, run.header)
-        name = f"{run.folder.name}/{path.name}"
+    def add_segment(self, part: _Part, begins_run: bool) -> None:
+        self._part = part
+        if begins_run:
+            self._begin_run(part)
+        segment = read_segment(part.path, part.header)
+        name = f"{part.folder.name}/{part.path.name}"
         if segment.damaged_bytes:
             self._warnings.append(f"{name}: {segment.damaged_bytes} damaged bytes were skipped.")
         if not segment.closed:
@@ -141,11 +181,20 @@ class _Builder:
         self._end_s = max(self._end_s, self._shift_s + max(time_s.max() for time_s in times_s))
         self._add_signals(segment.records)
         self._add_samples(segment.records)
+        adcp = part.header.wiring.adcp
+        height_m = (
+            adcp.height_m if adcp else self._setups[-1].adcp_height_m if self._setups else 0.0
+        )
+        setup = Setup(float(self._end_s), part.header.mission.rail, height_m)
+        if self._setups and replace(self._setups[-1], until_s=setup.until_s) == setup:
+            self._setups.pop()
+        self._setups.append(setup)
 
     def _place_run(self, first_s: float, clock: Records) -> None:
         if self._starts_s and (
-            self._run.header.boot_id != self._boot_id or first_s + self._shift_s < self._end_s
+            self._part.header.boot_id != self._boot_id or first_s + self._shift_s < self._end_s
         ):
+            self._boots_s.append(float(self._end_s))
             self._shift_s = self._end_s + _REBOOT_S - first_s
             by_utc_s = -np.inf
             if len(clock) and self._utc_offset_s is not None:
@@ -154,8 +203,8 @@ class _Builder:
                 self._shift_s = by_utc_s
             else:
                 problem = "its wall clock is behind the run before, so the gap between is unknown"
-                self._warnings.append(f"{self._run.folder.name}: {problem}.")
-        self._boot_id, self._placed = self._run.header.boot_id, True
+                self._warnings.append(f"{self._part.folder.name}: {problem}.")
+        self._boot_id, self._placed = self._part.header.boot_id, True
         self._starts_s.append(float(first_s + self._shift_s))
 
     def _append(self, kind: type[Series], time_s: Floats, **columns: Floats) -> None:
@@ -169,13 +218,13 @@ class _Builder:
             self._stores[kind].append(name, values[new])
 
     def _add_signals(self, records: dict[str, Records]) -> None:
-        wiring = self._run.header.wiring
+        wiring = self._part.header.wiring
         if len(records["imu_scale"]):
             self._scales = records["imu_scale"]
         if len(records["imu"]) and self._scales is not None:
             self._append(Imu, **convert_imu(records["imu"], self._scales, wiring.imu))
         elif len(records["imu"]):
-            self._warnings.append(f"{self._run.folder.name}: the IMU's scale factors are lost.")
+            self._warnings.append(f"{self._part.folder.name}: the IMU's scale factors are lost.")
         field, thruster, power = records["magnetometer"], records["thruster"], records["power"]
         self._append(Magnetometer, field["time_s"], field=field["field"].astype(np.float32))
         command, brake = (thruster[name].astype(np.float32) for name in ("command", "brake"))
@@ -187,14 +236,13 @@ class _Builder:
             self._append(UtcOffsets, clock["time_s"], offset_s=offsets_s)
 
     def _add_samples(self, records: dict[str, Records]) -> None:
-        run, shift_s = self._run, self._shift_s
-        if adcp := run.header.wiring.adcp:
-            self._adcp_height_m = adcp.height_m
-            profile = run.header.mission.profile
+        part, shift_s = self._part, self._shift_s
+        if adcp := part.header.wiring.adcp:
+            profile = part.header.mission.profile
             self._profiles.feed(records["adcp"], shift_s, profile, adcp)
-        if camera := run.header.wiring.camera:
+        if camera := part.header.wiring.camera:
             for row in records["image"]:
-                path = run.folder / image_name(row["number"])
+                path = part.folder / image_name(row["number"])
                 self._images.append(Image(float(row["time_s"] + shift_s), path, camera))
         homing = records["patrol"]["place"] == Place.HOMING
         changed = np.diff(homing, prepend=len(self._homing_edges_s) % 2 == 1)
@@ -213,9 +261,12 @@ class _Builder:
         imu = self._series(Imu)
         if imu is None or len(imu) < 10:
             raise InputError(
-                f"{self._run.folder}: the logs hold no IMU data yet. Pull again later."
+                f"{self._part.folder}: the logs hold no IMU data yet. Pull again later."
             )
         thruster = self._series(Thruster)
+        if utc := self._series(UtcOffsets):
+            utc, steps = without_steps(utc, self._boots_s)
+            self._warnings += steps
         edges_s = [*self._homing_edges_s, np.inf]
         return Recording(
             mission,
@@ -224,10 +275,11 @@ class _Builder:
             self._series(Magnetometer),
             power=self._series(Power),
             profiles=self._profiles.finish(),
-            adcp_height_m=self._adcp_height_m,
+            adcp_height_m=self._setups[-1].adcp_height_m,
+            earlier=tuple(self._setups[:-1]),
             images=tuple(self._images),
             events=tuple(sorted(self._events, key=lambda event: event.time_s)),
-            utc=self._series(UtcOffsets),
+            utc=utc,
             sleeps_s=tuple(self._sleeps_s),
             homings_s=tuple(zip(edges_s[::2], edges_s[1::2], strict=False)),
             restarts_s=tuple(self._starts_s[1:]),

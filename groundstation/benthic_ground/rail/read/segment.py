@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benthic_shared.errors import InputError
+from benthic_shared.host.files import read_start
 from benthic_shared.log import blocks
 from benthic_shared.settings.mission import Mission
 from benthic_shared.settings.schema import parse_settings
 from benthic_shared.settings.wiring import Wiring
 
 Records = NDArray[np.void]
+_HEADERS_BYTES = 2**19  # both copies lie at a segment's start
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Segment:
 
 
 def maybe_read_header(path: Path) -> Header | None:
-    for block in blocks.decode_blocks(path.read_bytes()):
+    for block in blocks.decode_blocks(read_start(path, _HEADERS_BYTES)):
         if block.stream == blocks.HEADER_STREAM:
             return _parse_header(json.loads(block.payload), path)
     return None
@@ -47,13 +50,15 @@ def _parse_header(header: dict[str, Any], path: Path) -> Header:
         stream["number"]: (stream["name"], _record_type(stream["fields"]))
         for stream in header["streams"]
     }
-    source = f"{path} (written by benthic {header['software']}), its settings"
-    return Header(
-        header["boot_id"],
-        layouts,
-        parse_settings(Wiring, json.dumps(header["robot"], ensure_ascii=False), source),
-        parse_settings(Mission, json.dumps(header["mission"], ensure_ascii=False), source),
-    )
+    texts = (json.dumps(header[name], ensure_ascii=False) for name in ("robot", "mission"))
+    source = f"{path.parent} (written by benthic {header['software']}), its settings"
+    return Header(header["boot_id"], layouts, *_parse_settings(source, *texts))
+
+
+@lru_cache(4)
+def _parse_settings(source: str, robot: str, mission: str) -> tuple[Wiring, Mission]:
+    """Most segments repeat those of the one before."""
+    return parse_settings(Wiring, robot, source), parse_settings(Mission, mission, source)
 
 
 def _record_type(fields: dict[str, str]) -> np.dtype[np.void]:

@@ -1,79 +1,101 @@
-"""Figures of the flow and the water across all traversals."""
+"""Charts of the flow and the water across all traversals."""
 
-import cmocean
+import io
+from typing import Literal
+
 import numpy as np
-from matplotlib.figure import Figure
+from markupsafe import Markup
 
-from benthic_ground.common.arrays import Floats
-from benthic_ground.rail.flow.samples import Flow, Velocity
+from benthic_ground.common.arrays import Floats, thinned
+from benthic_ground.common.flags import Flag
+from benthic_ground.rail.flow.samples import Flow
 from benthic_ground.rail.flow.sections import Sections
+from benthic_ground.rail.report.time_axis import TimeAxis
 from benthic_ground.rail.results import Results
-from benthic_ground.report.figures import BLUE, stacked_axes, time_unit
+from benthic_ground.report.charts import Mark, Panel, chart, data_uri, shaded_dots
+from benthic_ground.report.colours import BLUE, ORANGE, Scale
+from benthic_ground.report.rose import rose
 
-_MOST_DOTS = 3000
+_BAND_SD = 1.96
+_MOST_DOTS, _MOST_BARS = 3000, 150
+_COLUMNS_PX = 1000
+_PAUSE_S = 3600.0
 
 
-def _depth_mean(values: Floats) -> Floats:
-    counts = np.isfinite(values).sum(axis=1)
-    return np.asarray(np.nansum(values, axis=1) / np.where(counts, counts, np.nan))
+def plot_discharge(results: Results, time: TimeAxis) -> Markup | None:
+    """And the water level."""
+    panels, level = [], results.level
+    sections, discharge = results.sections, results.discharge
+    if sections and discharge and (given := np.isfinite(sections.discharge_m3_s)).any():
+        x = time.at(np.array([(t.start_s + t.end_s) / 2 for t in results.traversals]))
+        total, band = discharge.total_m3_s, _BAND_SD * discharge.total_sd_m3_s
+        few = given.sum() < _MOST_BARS
+        marks = [
+            Mark("dots" if few else "line", x, sections.discharge_m3_s, None, ORANGE, "measured"),
+            Mark("bars" if few else "band", x, total - band, total + band, BLUE, "95 % band"),
+            Mark("dots" if few else "line", x, total, None, BLUE, "total"),
+        ]
+        panels.append(Panel("Discharge (m³/s)", marks, 220, reach=(0,)))
+    if len(rows := level.measured):
+        pauses = np.flatnonzero(np.diff(level.time_s[rows]) > _PAUSE_S) + 1
+        x, level_m = (
+            np.insert(values, pauses, np.nan)
+            for values in (time.at(level.time_s[rows]), level.level_m[rows])
+        )
+        kind: Literal["dots", "line"] = "dots" if len(pauses) > 5 else "line"
+        line = Mark(kind, thinned(x, _MOST_DOTS), thinned(level_m, _MOST_DOTS))
+        middle_m = float(np.nanmean(level_m))
+        reach_m = middle_m - 0.1, middle_m + 0.1
+        panels.append(Panel("Water level above the rail (m)", [line], reach=reach_m))
+    return chart(time.axis, panels) if panels else None
 
 
-def plot_history(results: Results, sections: Sections) -> Figure:
-    """Position against time, of the mean over depth; and the discharge."""
-    start_s, end_s = results.located.track.time_s[[0, -1]]
-    unit, unit_s = time_unit(end_s - start_s)
-    # Each traversal gets a column, with a blank one after it for any pause before the next.
-    spans = (np.array([(t.start_s, t.end_s) for t in results.traversals]) - start_s) / unit_s
-    middles = spans.mean(axis=1)
-    edges = np.sort(spans.ravel())
-    overlapping = np.flatnonzero(spans[1:, 0] < spans[:-1, 1])
-    meetings = (spans[1:, 0] + spans[:-1, 1]) / 2
-    edges[2 * overlapping + 1] = edges[2 * overlapping + 2] = meetings[overlapping]
-    half_m = np.diff(sections.position_m[:2]) / 2
-    rows_m = np.append(sections.position_m - half_m, sections.position_m[-1] + half_m)
+def plot_rose(flow: Flow) -> Markup | None:
+    direction_deg, speed_m_s = flow.velocity.direction_deg, flow.velocity.speed_m_s
+    good = (flow.flag == Flag.GOOD) & np.isfinite(direction_deg)
+    if not good.any():
+        return None
+    rail_deg = flow.velocity.bearing_deg[good.any(axis=1)][-1, 0]
+    return rose(thinned(direction_deg[good]), thinned(speed_m_s[good]), float(rail_deg))
+
+
+def plot_water(results: Results, time: TimeAxis) -> Markup | None:
+    """Speed and temperature, by position and time."""
+    flow, sections, panels = results.flow, results.sections, []
+    span_m = 0, results.recording.mission.rail.span_m
+    if sections and np.isfinite(sections.velocity.across_m_s).any():
+        speed_m_s = _mean_speed_m_s(sections)
+        scale = Scale("speed", 0, max(0.01, float(np.nanmax(speed_m_s))))
+        picture = _picture(results, time, speed_m_s, scale)
+        panels.append(Panel("Speed (m/s), by position (m)", (), 150, span_m, scale, picture))
+    if flow and np.isfinite(warmth_c := flow.profiles.temperature_c).any():
+        low_c, high_c = np.nanquantile(warmth_c, [0.001, 0.999])
+        scale = Scale("thermal", low_c, max(high_c, low_c + 0.1))
+        dots = time.at(flow.stamps.time_s), flow.stamps.position_m, warmth_c
+        x, y, values = (thinned(each, _MOST_DOTS) for each in dots)
+        marks = shaded_dots(x, y, values, scale)
+        panels.append(Panel("Temperature (°C), by position (m)", marks, 150, span_m, scale))
+    return chart(time.axis, panels) if panels else None
+
+
+def _mean_speed_m_s(sections: Sections) -> Floats:
+    """[traversal, position], of the mean over depth."""
     velocity = sections.velocity
-    along, across = _depth_mean(velocity.along_m_s), _depth_mean(velocity.across_m_s)
-    mean = Velocity(along, across, velocity.bearing_deg)
-    figure, axes = stacked_axes(3, 6.8)
-    for axis, values, colours, top, label in (
-        (axes[0], mean.speed_m_s, cmocean.cm.speed, None, "Speed (m/s)"),
-        (axes[1], mean.direction_deg, cmocean.cm.phase, 360, "Towards (° true)"),
-    ):
-        columns = np.full((len(edges) - 1, len(sections.position_m)), np.nan, np.float32)
-        columns[::2] = values
-        image = axis.pcolorfast(edges, rows_m, columns.T, cmap=colours, vmin=0, vmax=top)
-        ticks = range(0, 361, 90) if top else None
-        figure.colorbar(image, ax=axis, label=label, ticks=ticks, pad=0.01)
-        axis.set_ylabel("Position (m)")
-        axis.grid(False)
-    discharge, band = sections.discharge_m3_s, 1.96 * sections.discharge_sd_m3_s
-    if len(middles) < 60:
-        axes[2].errorbar(middles, discharge, band, fmt="o", color=BLUE, capsize=3)
-    else:
-        axes[2].fill_between(middles, discharge - band, discharge + band, color=BLUE, lw=0.5)
-    axes[2].set(ylabel="Discharge (m³/s)", xlabel=f"Time from the start ({unit})")
-    return figure
+    cells = np.isfinite(velocity.across_m_s).sum(axis=1)
+    sums_m_s = (np.nansum(part, axis=1) for part in (velocity.along_m_s, velocity.across_m_s))
+    return np.asarray(np.hypot(*sums_m_s) / np.where(cells, cells, np.nan))
 
 
-def plot_water(results: Results, flow: Flow) -> Figure:
-    start_s, end_s = results.located.track.time_s[[0, -1]]
-    unit, unit_s = time_unit(end_s - start_s)
-    panels = [
-        (values, colours, label)
-        for values, colours, label in (
-            (flow.profiles.temperature_c, cmocean.cm.thermal, "Temperature (°C)"),
-            (flow.profiles.pressure_dbar, cmocean.cm.deep, "Pressure (dbar)"),
-        )
-        if np.isfinite(values).any()
-    ]
-    figure, axes = stacked_axes(len(panels), 0.6 + 1.9 * len(panels))
-    shown = slice(None, None, 1 + len(flow.stamps) // _MOST_DOTS)
-    time = (flow.stamps.time_s[shown] - start_s) / unit_s
-    for axis, (values, colours, label) in zip(axes, panels, strict=True):
-        dots = axis.scatter(
-            time, flow.stamps.position_m[shown], 16, values[shown], cmap=colours, lw=0
-        )
-        figure.colorbar(dots, ax=axis, label=label, pad=0.01)
-        axis.set_ylabel("Position (m)")
-    axes[-1].set_xlabel(f"Time from the start ({unit})")
-    return figure
+def _picture(results: Results, time: TimeAxis, values: Floats, scale: Scale) -> str:
+    """Each traversal fills the columns of its own time."""
+    from PIL import Image
+
+    spans_s = np.array([(traversal.start_s, traversal.end_s) for traversal in results.traversals])
+    first, after = (_COLUMNS_PX * time.axis.share(time.at(spans_s))).T
+    columns = np.arange(_COLUMNS_PX)
+    which = np.maximum(np.searchsorted(first, columns + 1) - 1, 0)
+    inside = (columns + 1 > first[which]) & (columns < after[which])
+    shown = np.where(inside, values[which].T[::-1], np.nan)
+    pixels = np.dstack([scale.rgb(shown), 255 * np.isfinite(shown)]).astype(np.uint8)
+    Image.fromarray(pixels).save(output := io.BytesIO(), "PNG")
+    return data_uri(output.getvalue(), "image/png")

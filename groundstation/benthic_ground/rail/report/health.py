@@ -1,17 +1,17 @@
 """Battery, gaps and faults."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from markupsafe import Markup
 
 from benthic_ground.common.arrays import Floats
 from benthic_ground.files.writers import iso_times
 from benthic_ground.rail.recording import Event, Power, Recording
+from benthic_ground.rail.report.time_axis import TimeAxis
 from benthic_ground.rail.track.sessions import gaps_in
-from benthic_ground.report.figures import BLUE, envelope, stacked_axes, time_unit
+from benthic_ground.report.charts import Mark, Panel, chart
 from benthic_shared.log.records import DECISION, Level
 
 _MOST_ROWS = 200
-_MOST_POINTS = 1000
 
 
 def time_texts(recording: Recording, time_s: Floats) -> list[str]:
@@ -21,16 +21,10 @@ def time_texts(recording: Recording, time_s: Floats) -> list[str]:
     return [text.replace("T", " ", 1) for text in texts.tolist()]
 
 
-def plot_battery(power: Power, start_s: float) -> Figure:
-    unit, unit_s = time_unit(power.time_s[-1] - start_s)
-    figure, axes = stacked_axes(2, 3.2)
-    panels = ((power.battery_v, "Battery (V)"), (power.current_a, "Current (A)"))
-    for axis, (values, label) in zip(axes, panels, strict=True):
-        time_s, low, high = envelope(power.time_s, values, values, _MOST_POINTS)
-        axis.fill_between((time_s - start_s) / unit_s, low, high, color=BLUE, lw=0.8)
-        axis.set_ylabel(label)
-    axes[1].set_xlabel(f"Time from the start ({unit})")
-    return figure
+def plot_battery(power: Power, time: TimeAxis) -> Markup:
+    x = time.at(power.time_s)
+    signals = {"Battery (V)": power.battery_v, "Current (A)": power.current_a}
+    return chart(time.axis, [Panel(n, [Mark("line", x, y)], 100) for n, y in signals.items()])
 
 
 def stream_rows(recording: Recording) -> list[tuple[str, int, int, str]]:

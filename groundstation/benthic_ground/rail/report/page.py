@@ -3,43 +3,52 @@
 from pathlib import Path
 from typing import Any
 
-from benthic_ground.rail.report import health
-from benthic_ground.rail.report.flow_plots import plot_history, plot_water
+from benthic_ground.rail.report import flow_plots, health, track_plots
 from benthic_ground.rail.report.stepper import stepper_data
-from benthic_ground.rail.report.track_plots import plot_passes, plot_signals, plot_track
+from benthic_ground.rail.report.time_axis import time_axis
 from benthic_ground.rail.results import Results
-from benthic_ground.rail.write.summary import verdict
+from benthic_ground.rail.write.summary import LOSSES, verdict
 from benthic_ground.report.template import fill
+
+_ENOUGH_GOOD_SHARE = 0.8
 
 
 def render_report(results: Results, summary: dict[str, Any], panoramas: dict[int, Path]) -> str:
-    recording, method = results.recording, results.located.method
+    recording, method, time = results.recording, results.located.method, time_axis(results)
     # The default method has no backward filter to show.
     passes_method = "paper" if method == "auto" else method
-    stepper = stepper_data(results, panoramas)
-    figures = {
-        "track": plot_track(results),
-        "passes": plot_passes(results, passes_method),
-        "signals": plot_signals(results),
+    charts = {
+        "discharge": flow_plots.plot_discharge(results, time),
+        "rose": results.flow and flow_plots.plot_rose(results.flow),
+        "water": flow_plots.plot_water(results, time),
+        "track": track_plots.plot_track(results, time),
+        "passes": track_plots.plot_passes(results, passes_method),
+        "signals": track_plots.plot_signals(results),
+        "battery": health.plot_battery(recording.power, time) if recording.power else None,
     }
-    if stepper["flow"] and results.sections:
-        figures["history"] = plot_history(results, results.sections)
-    if results.flow:
-        figures["water"] = plot_water(results, results.flow)
-    if recording.power:
-        figures["battery"] = health.plot_battery(recording.power, summary["start_s"])
-    alarms, earlier_alarms = health.alarm_rows(recording)
-    decisions, earlier_decisions = health.decision_rows(recording)
+    stepper, scales = stepper_data(results, panoramas)
     return fill(
         __file__,
-        figures,
+        {},
+        charts={name: drawn for name, drawn in charts.items() if drawn},
         summary=summary,
         verdict=verdict(summary),
+        problems=_problems(summary),
+        losses=LOSSES,
+        rejections=results.review.reject,
         stepper=stepper,
+        scales=scales,
         passes_method=passes_method,
         streams=health.stream_rows(recording),
-        decisions=decisions,
-        earlier_decisions=earlier_decisions,
-        alarms=alarms,
-        earlier_alarms=earlier_alarms,
+        decisions=health.decision_rows(recording),
+        alarms=health.alarm_rows(recording),
     )
+
+
+def _problems(summary: dict[str, Any]) -> list[str]:
+    """Any patrol loses cells while it moves. That is no warning, but a reader must know of it."""
+    if "flow" not in summary or summary["flow"]["good_share"] >= _ENOUGH_GOOD_SHARE:
+        return []
+    cause, remedy = LOSSES[next(iter(summary["flow"]["lost_cells"]))]
+    share = summary["flow"]["good_share"]
+    return [f"Only {share:.0%} of the flow cells are good. The chief loss: {cause}. {remedy}"]

@@ -4,13 +4,12 @@ const data = JSON.parse(document.getElementById("stepper-data").textContent);
 const byId = (id) => document.getElementById(id);
 const slider = byId("slider");
 const NO_VALUE = 255;
-const WIDTH = 1100, HEIGHT = 230, LEFT = 64, RIGHT = 100, TOP = 16, BOTTOM = 46;
+const HEIGHT = 230, LEFT = 44, RIGHT = 14, TOP = 6, BOTTOM = 40;
+const UNMEASURED = "#d5dde3", BED = "#8a7355", SURFACE = "#0072b2";
 
-function ticks(low, high, step) {
-  if (!step) {
-    const rough = (high - low) / 7, power = 10 ** Math.floor(Math.log10(rough));
-    step = power * [1, 2, 5, 10].find((size) => size * power >= rough);
-  }
+function ticks(low, high, most) {
+  const rough = (high - low) / most, power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((size) => size * power >= rough);
   const values = [];
   for (let n = Math.ceil(low / step); n * step <= high + 1e-9; n++) {
     values.push(+(n * step).toPrecision(6));
@@ -18,65 +17,56 @@ function ticks(low, high, step) {
   return values;
 }
 
-function label(pen, text, x, y, align, upright = true) {
-  pen.save();
-  pen.translate(x, y);
-  if (!upright) pen.rotate(-Math.PI / 2);
+function label(pen, text, x, y, align, colour = "#222") {
   pen.textAlign = align;
-  pen.fillStyle = "#222";
-  pen.fillText(text, 0, 0);
-  pen.restore();
-}
-
-// One vertical range for every traversal, so that stepping does not move the axes.
-function levelRange(flow) {
-  let high = 0;
-  for (const levels of flow.levels_m) high = Math.max(high, ...levels.map((m) => m ?? 0));
-  return high + cellSize(flow.levels_m.find((levels) => levels[0] !== null));
-}
-
-function cellSize(levels) {
-  return levels[1] == null ? 0.4 : Math.abs(levels[1] - levels[0]);
+  pen.fillStyle = colour;
+  pen.fillText(text, x, y);
 }
 
 function drawSection(name, panel, index) {
   const flow = data.flow, canvas = byId(name), pen = canvas.getContext("2d");
-  canvas.width = 2 * WIDTH;
-  canvas.height = 2 * HEIGHT;
-  pen.scale(2, 2);
-  pen.font = "14px system-ui, sans-serif";
+  const full = canvas.clientWidth, sharp = Math.max(2, devicePixelRatio);
+  canvas.width = sharp * full;
+  canvas.height = sharp * HEIGHT;
+  pen.scale(sharp, sharp);
+  pen.font = "13px system-ui, sans-serif";
   pen.textBaseline = "middle";
-  const width = WIDTH - LEFT - RIGHT, height = HEIGHT - TOP - BOTTOM;
+  const width = full - LEFT - RIGHT, height = HEIGHT - TOP - BOTTOM, [low, high] = flow.range_m;
   const x = (m) => LEFT + (width * Math.min(Math.max(m, 0), flow.span_m)) / flow.span_m;
-  const y = (m) => TOP + height * (flow.hasDepth ? m / flow.range : 1 - m / flow.range);
-  const levels = flow.levels_m[index], half = cellSize(levels) / 2;
-  const step = flow.span_m / (flow.points - 1);
-  pen.fillStyle = "#f0f0f0";
-  pen.fillRect(LEFT, TOP, width, height);
-  levels.forEach((level, cell) => {
-    for (let point = 0; point < flow.points; point++) {
-      const code = panel.bytes.charCodeAt((index * levels.length + cell) * flow.points + point);
+  const y = (m) => TOP + (height * (high - Math.min(Math.max(m, low), high))) / (high - low);
+  const points = flow.bed_m.length, step = flow.span_m / (points - 1);
+  const heights = flow.heights_m[index], half = flow.sizes_m[index] / 2, level = flow.levels_m[index];
+  pen.fillStyle = UNMEASURED;
+  pen.fillRect(LEFT, y(level ?? high), width, y(low) - y(level ?? high));
+  heights.forEach((centre, cell) => {
+    for (let point = 0; point < points; point++) {
+      const code = panel.bytes.charCodeAt((index * heights.length + cell) * points + point);
       if (code === NO_VALUE) continue;
-      const left = x((point - 0.5) * step), top = Math.min(y(level - half), y(level + half));
+      const middle = centre + (flow.lifts_m?.[index][point] ?? 0);
+      const left = x((point - 0.5) * step), top = y(middle + half);
       pen.fillStyle = panel.colours[code];
-      pen.fillRect(left, top, x((point + 0.5) * step) - left + 0.5, (2 * half * height) / flow.range + 0.5);
+      pen.fillRect(left, top, x((point + 0.5) * step) - left + 0.5, y(middle - half) - top + 0.5);
     }
   });
-  pen.strokeRect(LEFT, TOP, width, height);
-  for (const m of flow.stations_m[index]) label(pen, "\u25B2", x(m), TOP + height - 6, "center");
-  for (const m of ticks(0, flow.span_m)) label(pen, m, x(m), TOP + height + 13, "center");
-  for (const m of ticks(0, flow.range)) label(pen, m, LEFT - 6, y(m), "right");
-  label(pen, "Position (m)", LEFT + width / 2, HEIGHT - 11, "center");
-  label(pen, flow.hasDepth ? "Depth (m)" : "Height (m)", 14, TOP + height / 2, "center", false);
-  const bar = LEFT + width + 12, shade = height / panel.colours.length;
-  panel.colours.forEach((colour, n) => {
-    pen.fillStyle = colour;
-    pen.fillRect(bar, TOP + height - (n + 1) * shade, 14, shade + 0.5);
-  });
-  for (const value of ticks(0, panel.top, name === "direction" ? 90 : 0)) {
-    label(pen, value, bar + 19, TOP + height * (1 - value / panel.top), "left");
+  pen.beginPath();
+  flow.bed_m.forEach((m, point) => pen.lineTo(x(point * step), y(m)));
+  pen.lineTo(LEFT + width, y(low));
+  pen.lineTo(LEFT, y(low));
+  pen.fillStyle = BED;
+  pen.fill();
+  if (level !== null) {
+    pen.fillStyle = SURFACE;
+    pen.fillRect(LEFT, y(level) - 1, width, 2);
+    label(pen, `surface, ${level.toFixed(2)} m`, LEFT + 6, y(level) - 9, "left", SURFACE);
   }
-  label(pen, panel.label, WIDTH - 14, TOP + height / 2, "center", false);
+  pen.strokeStyle = "#888";
+  pen.strokeRect(LEFT, TOP, width, height);
+  for (const m of flow.stations_m[index]) label(pen, "\u25B2", x(m), y(0) - 5, "center");
+  for (const m of ticks(0, flow.span_m, 7)) label(pen, m, x(m), TOP + height + 12, "center");
+  for (const m of ticks(low, high, 6)) label(pen, m, LEFT - 5, y(m), "right");
+  label(pen, "Position (m)", LEFT + width / 2, HEIGHT - 9, "center");
+  pen.rotate(-Math.PI / 2);
+  label(pen, "Height above the rail (m)", -TOP - height / 2, 7, "center");
 }
 
 function showPanorama(number) {
@@ -103,11 +93,11 @@ function show(index) {
 }
 
 if (data.flow) {
-  data.flow.range = levelRange(data.flow);
   for (const panel of Object.values(data.flow.panels)) panel.bytes = atob(panel.codes);
 }
 slider.max = data.traversals.length - 1;
 slider.oninput = () => show(slider.value);
 byId("previous").onclick = () => show(Number(slider.value) - 1);
 byId("next").onclick = () => show(Number(slider.value) + 1);
+window.onresize = () => show(slider.value);
 show(0);

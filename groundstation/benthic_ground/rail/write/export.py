@@ -8,8 +8,10 @@ import numpy as np
 import yaml
 
 from benthic_ground.common.arrays import Floats, Integers
+from benthic_ground.files.provenance import provenance
+from benthic_ground.files.result_folder import ResultFolder, result_folder
 from benthic_ground.files.writers import write_csv
-from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.read.deployment import TABLES, input_files, read_recording
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.write.mcap_export import write_mcap
 from benthic_shared.errors import InputError
@@ -23,13 +25,19 @@ def export_folder(folder: Path, out: Path, kind: str) -> list[str]:
             f"{out} is the input folder. Export to another, so that it stays as it is."
         )
     recording = read_recording(folder)
+    inputs, warnings = input_files(folder), list(recording.warnings)
+    settings = {"mission": recording.mission, "robot": recording.wiring}
+    made_from = provenance("export", folder, inputs, settings)
     if kind == "mcap":
         path = out / "recording.mcap" if out.is_dir() else out
         make_folder(path.parent)
-        done = f"Wrote {write_mcap(recording, path):,} messages to {path}"
+        done = f"Wrote {write_mcap(recording, path, made_from):,} messages to {path}"
     else:
-        done = f"Wrote {', '.join(_write_tables(recording, out))} to {out}"
-    return [*(f"warning: {warning}" for warning in recording.warnings), done]
+        # With a record of its own, since the tables may share a folder with their results.
+        with result_folder(out, made_from, inputs, "export.json") as files:
+            done = f"Wrote {', '.join(_write_tables(recording, files))} to {out}"
+            warnings += files.leftovers(f"{name}.csv" for name in TABLES)
+    return [*(f"warning: {warning}" for warning in warnings), done]
 
 
 def signal_tables(recording: Recording) -> dict[str, dict[str, Floats]]:
@@ -42,8 +50,7 @@ def signal_tables(recording: Recording) -> dict[str, dict[str, Floats]]:
     return tables
 
 
-def _write_tables(recording: Recording, out: Path) -> list[str]:
-    make_folder(out)
+def _write_tables(recording: Recording, out: ResultFolder) -> list[str]:
     # By way of JSON, tuples become the plain lists that YAML writes without tags.
     mission = json.loads(json.dumps(asdict(recording.mission)))
     text = yaml.safe_dump(mission, sort_keys=False, default_flow_style=None, allow_unicode=True)

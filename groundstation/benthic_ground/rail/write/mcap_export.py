@@ -14,6 +14,7 @@ import numpy as np
 from mcap.writer import Writer
 
 from benthic_ground.common.arrays import Floats
+from benthic_ground.files.provenance import Provenance
 from benthic_ground.rail.recording import Recording
 from benthic_shared import __version__
 from benthic_shared.host.files import replacing
@@ -89,7 +90,7 @@ def _pictures(recording: Recording) -> Iterator[Message]:
             yield image.time_s, "camera", {"frame_id": "camera", "format": "jpeg", "data": data}
 
 
-def write_mcap(recording: Recording, path: Path) -> int:
+def write_mcap(recording: Recording, path: Path, made_from: Provenance) -> int:
     """Returns the number of messages. Log times are UTC where that is known."""
     topics = _topics(recording)
     start_s, end_s = recording.imu.time_s[[0, -1]]
@@ -105,6 +106,7 @@ def write_mcap(recording: Recording, path: Path) -> int:
         writer = Writer(file)
         writer.start(library=f"benthic {__version__}")
         writer.add_metadata("benthic", {"mission": json.dumps(asdict(recording.mission))})
+        writer.add_metadata("provenance", {key: json.dumps(v) for key, v in made_from.items()})
         channels = {}
         for topic in topics:
             schema = {"title": topic.schema, "type": "object", "properties": topic.properties}

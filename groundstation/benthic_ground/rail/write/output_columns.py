@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from benthic_ground.common.arrays import Floats
 from benthic_ground.common.flags import Flag
 from benthic_ground.files.writers import iso_times
+from benthic_ground.rail.flow.discharge import PARTS
 from benthic_ground.rail.flow.samples import Flow
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.results import Results
@@ -20,10 +22,14 @@ def traversal_table(results: Results) -> Table:
     rows, track, sections = results.traversals, results.located.track, results.sections
     largest_sd_m = [track.between(row.start_s, row.end_s).position_sd_m.max() for row in rows]
     unknown = np.full(len(rows), np.nan)
+    starts_s, ends_s = np.array([(row.start_s, row.end_s) for row in rows]).T
+    discharge, level = results.discharge, results.level
+    level_m = np.interp((starts_s + ends_s) / 2, level.time_s, level.level_m)
+    parts = discharge.parts_m3_s if discharge else dict.fromkeys(PARTS, unknown)
     return {
         "traversal": np.array([row.number for row in rows]),
-        "start_s": np.array([row.start_s for row in rows]),
-        "end_s": np.array([row.end_s for row in rows]),
+        "start_s": starts_s,
+        "end_s": ends_s,
         "direction": np.array(["right" if row.direction > 0 else "left" for row in rows]),
         "complete": np.array([int(row.complete) for row in rows]),
         "largest_sd_m": np.array(largest_sd_m),
@@ -31,16 +37,43 @@ def traversal_table(results: Results) -> Table:
         "discharge_m3_s": sections.discharge_m3_s if sections else unknown,
         "discharge_sd_m3_s": sections.discharge_sd_m3_s if sections else unknown,
         "measured_area_m2": sections.area_m2 if sections else unknown,
+        "start": _utc_texts(results.recording, starts_s),
+        "end": _utc_texts(results.recording, ends_s),
+        "total_discharge_m3_s": discharge.total_m3_s if discharge else unknown,
+        "total_discharge_sd_m3_s": discharge.total_sd_m3_s if discharge else unknown,
+        "measured_share": discharge.measured_share if discharge else unknown,
+        **{f"{name}_discharge_m3_s": parts[name] for name in PARTS},
+        "profile_exponent": discharge.exponent if discharge else unknown,
+        "water_level_m": level_m if discharge or len(level.measured) else unknown,
+        "discharge_note": np.array(discharge.notes if discharge else [""] * len(rows)),
     }
 
 
-def _stamp_columns(recording: Recording, stamps: Stamps) -> Table:
+def level_table(results: Results) -> Table:
+    level, rows = results.level, results.level.measured
+    return {
+        "time_s": level.time_s[rows],
+        "time": _utc_texts(results.recording, level.time_s[rows]),
+        "water_level_m": level.level_m[rows],
+        "water_level_sd_m": level.sd_m[rows],
+        "source": np.array(level.names, object)[level.source[rows]],
+    }
+
+
+def track_table(results: Results) -> Table:
+    return {name: c for name, c in vars(results.located.track).items() if c is not None}
+
+
+def _utc_texts(recording: Recording, time_s: Floats) -> NDArray[Any]:
+    """As objects, so that a time that is repeated for each cell is stored once."""
     utc = recording.utc
-    times = iso_times(utc.to_utc_s(stamps.time_s)) if utc else np.full(len(stamps), "")
+    return (iso_times(utc.to_utc_s(time_s)) if utc else np.full(len(time_s), "")).astype(object)
+
+
+def _stamp_columns(recording: Recording, stamps: Stamps) -> Table:
     return {
         "time_s": stamps.time_s,
-        # As objects, a time that is repeated for each cell is stored once.
-        "time": times.astype(object),
+        "time": _utc_texts(recording, stamps.time_s),
         "traversal": stamps.traversal,
         "position_m": stamps.position_m,
         "position_sd_m": stamps.position_sd_m,

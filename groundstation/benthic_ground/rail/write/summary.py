@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from benthic_ground.adcp.quality import losses
 from benthic_ground.common.arrays import within
 from benthic_ground.common.flags import Flag
 from benthic_ground.rail.results import Results
@@ -11,6 +12,23 @@ from benthic_ground.report import verdict as common
 from benthic_shared.log.records import Level
 
 _STATISTIC_POINTS = 20_000
+_NOISY = "Lengthen profile.average_s or cell_size_m."
+# Why a cell is lost, and what would help.
+LOSSES = {
+    "motion": ("the robot was moving", "A longer sampling.dwell_s would lose fewer."),
+    "side_lobe": ("at or past the surface or bed", "Fewer profile.cells would lose fewer."),
+    "rejected": ("rejected by the user", ""),
+    "snr": ("a weak signal", "Check the ADCP's faces for fouling."),
+    "error": ("a large standard error", _NOISY),
+    "correlation": ("low correlation", "Check the ADCP's faces, and its range of speeds."),
+    "error_velocity": ("beams that disagree", "Look for something in one beam."),
+    "range": ("an unlikely speed", "If it is real, raise the threshold with --quality."),
+    "tilt": ("too much tilt", "More lift would hold the robot upright."),
+    "spike": ("a spike", _NOISY),
+    "flat_line": ("a value that repeats", "Check the ADCP."),
+    "missing": ("no value", "Check the ADCP and its cable."),
+    "not_evaluated": ("no signal to judge by", "Record the signal's strength."),
+}
 
 
 def summarise(results: Results) -> dict[str, Any]:
@@ -36,7 +54,39 @@ def summarise(results: Results) -> dict[str, Any]:
         "faults": sum(event.level == Level.FAULT for event in recording.events),
         "warnings": list(results.warnings),
     }
-    return summary | common.score_summary(results.score)
+    return summary | _water_summary(results) | common.score_summary(results.score)
+
+
+def _water_summary(results: Results) -> dict[str, Any]:
+    summary: dict[str, Any] = {}
+    level, flow, discharge = results.level, results.flow, results.discharge
+    if level.sources and (flow or len(level.measured)):
+        summary["water_level"] = {
+            "sources": level.sources,
+            "lowest_m": round(float(np.nanmin(level.level_m)), 3),
+            "highest_m": round(float(np.nanmax(level.level_m)), 3),
+        }
+    if flow:
+        good = int(np.sum(flow.flag == Flag.GOOD))
+        summary["flow"] = {
+            "cells": flow.flag.size,
+            "good_cells": good,
+            "good_share": round(good / flow.flag.size, 4),
+            "lost_cells": losses(flow.flag, flow.tests),
+        }
+    if discharge and (given := np.isfinite(discharge.total_m3_s)).any():
+        sds = {"all": discharge.total_sd_m3_s, **discharge.sds_m3_s}
+        summary["discharge"] = {
+            "traversals": int(given.sum()),
+            "lowest_m3_s": round(float(discharge.total_m3_s[given].min()), 4),
+            "highest_m3_s": round(float(discharge.total_m3_s[given].max()), 4),
+            "measured_share": round(float(np.median(discharge.measured_share[given])), 3),
+            "sd_m3_s": {
+                n: round(float(np.mean(sd[given] ** 2) ** 0.5), 5) for n, sd in sds.items()
+            },
+            "bed": "rail.bed_m" if results.recording.mission.rail.bed_m else "level with the rail",
+        }
+    return summary
 
 
 def verdict(summary: dict[str, Any]) -> dict[str, str]:
@@ -51,4 +101,26 @@ def verdict(summary: dict[str, Any]) -> dict[str, str]:
             f"{summary['adcp_samples']} flow profiles ({summary['good_adcp_samples']} good) "
             f"and {summary['images']} images."
         )
+    if flow := summary.get("flow"):
+        shares = {
+            LOSSES[name][0]: count / flow["cells"] for name, count in flow["lost_cells"].items()
+        }
+        lost = [
+            f"{why} ({f'{share:.0%}' if share >= 0.01 else 'under 1%'})"
+            for why, share in shares.items()
+        ]
+        lines["Flow"] = f"{flow['good_share']:.0%} of {flow['cells']:,} cells are good."
+        lines["Flow"] += f" Lost: {'; '.join(lost)}." * bool(lost)
+        lines["Discharge"] = "No traversal has a total."
+    if total := summary.get("discharge"):
+        span = f"{total['lowest_m3_s']:.3g} to {total['highest_m3_s']:.3g} m3/s"
+        band = f"typically to within {1.96 * total['sd_m3_s']['all']:.2g}"
+        bed = "" if total["bed"] == "rail.bed_m" else f", down to a bed taken as {total['bed']}"
+        lines["Discharge"] = (
+            f"{span} in {total['traversals']} traversals, {band}. "
+            f"Of that, {total['measured_share']:.0%} was measured and the rest extrapolated{bed}."
+        )
+    if level := summary.get("water_level"):
+        span = f"{level['lowest_m']:.2f} to {level['highest_m']:.2f} m above the rail"
+        lines["Water level"] = f"{span}, by {' and '.join(level['sources'])}."
     return lines

@@ -7,6 +7,9 @@ import pytest
 from benthic_ground.rail.read.adcp_lines import ProfileCollector
 from benthic_ground.rail.read.deployment import read_recording
 from benthic_ground.rail.read.logs import find_segments
+from benthic_ground.rail.read.wall_clock import without_steps
+from benthic_ground.rail.recording import UtcOffsets
+from benthic_ground.rail.results import analyse_recording
 from benthic_shared.errors import InputError
 from benthic_shared.log.blocks import encode_block
 from benthic_shared.settings.mission import Failsafes, Profile, Rule
@@ -103,3 +106,33 @@ def test_a_sample_sent_twice_counts_once():
     profiles = collector.finish()
     assert profiles.time_s.tolist() == [10]
     np.testing.assert_allclose(profiles.velocity_m_s[..., 1], [[-0.1, -0.2]])
+
+
+def test_each_run_keeps_the_settings_that_it_logged(tmp_path):
+    for seed, bearing_deg in ((1, 108), (2, 18)):
+        bench = Bench(seed=seed)
+        rail = replace(bench.mission.rail, bearing_deg=bearing_deg, depth_m=2.0 + seed)
+        bench.mission = replace(bench.mission, rail=rail)
+        bench.start(tmp_path).wait(30)
+        recording = bench.finish()
+    assert "differ in rail.bearing_deg, rail.depth_m" in recording.warnings[0]
+    assert recording.setting("depth_m", recording.imu.time_s[[0, -1]]).tolist() == [3, 4]
+    flow = analyse_recording(recording, "paper", None, None).flow
+    assert flow.velocity.bearing_deg[[0, -1], 0].tolist() == [120, 30]
+
+
+@pytest.mark.parametrize(
+    ("offsets_s", "mended_s"),
+    [
+        ([0, 0.1, 3600.1, 3600.2], [3600, 3600.1, 3600.1, 3600.2]),
+        ([0, -3600, -3600, -3600], [-3600] * 4),
+        ([0, 900, 0, 0], [0] * 4),
+        ([0, 0, -1.8e9, -1.8e9], [0] * 4),
+    ],
+)
+def test_a_wall_clock_that_steps_is_mended_and_named(offsets_s, mended_s):
+    # The last row is another boot's, whose offset is its own affair.
+    utc = UtcOffsets(600.0 * np.arange(5), 1.8e9 + np.array([*offsets_s, 77]))
+    mended, (warning,) = without_steps(utc, [2000.0])
+    assert mended.offset_s - 1.8e9 == pytest.approx([*mended_s, 77], abs=1e-3)
+    assert "clock stepped" in warning

@@ -1,0 +1,33 @@
+"""The horizontal axis of a whole deployment: UTC where that is known, and runs forward."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from benthic_ground.common.arrays import Floats
+from benthic_ground.rail.recording import UtcOffsets
+from benthic_ground.rail.results import Results
+from benthic_ground.report.charts import Axis, number_axis, time_unit, utc_axis
+
+_LAST_YEAR_S = 2e11
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    axis: Axis
+    offsets: UtcOffsets
+
+    def at(self, time_s: Floats) -> Floats:
+        return self.offsets.to_utc_s(time_s)
+
+
+def time_axis(results: Results) -> TimeAxis:
+    ends_s, utc = results.located.track.time_s[[0, -1]], results.recording.utc
+    # After a step back, or a leap of years, UTC would fold or crush the chart.
+    if utc and np.diff(utc.offset_s).min(initial=0) > -5:
+        start_s, end_s = utc.to_utc_s(ends_s)
+        if 0 <= start_s < end_s < _LAST_YEAR_S and end_s - start_s < 10 * np.ptp(ends_s):
+            return TimeAxis(utc_axis(start_s, end_s), utc)
+    unit, unit_s = time_unit(duration_s := float(np.ptp(ends_s)))
+    axis = number_axis(f"Time from the start ({unit})", 0, duration_s, unit_s)
+    return TimeAxis(axis, UtcOffsets(np.zeros(1), -ends_s[:1]))

@@ -1,0 +1,37 @@
+"""The report's colours."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from benthic_ground.common.arrays import Floats, Integers
+
+# From Okabe and Ito's palette, which holds up for colour-blind readers.
+BLUE, ORANGE, GREEN, BLACK = "#0072b2", "#d55e00", "#009e73", "#222222"
+
+
+@cache
+def _table(name: str) -> Integers:
+    """cmocean's own table. Importing the package would import matplotlib, which is slow."""
+    spec = find_spec("cmocean")
+    assert spec and spec.origin
+    shares = np.loadtxt(Path(spec.origin).with_name("rgb") / f"{name}-rgb.txt")
+    return np.round(255 * shares).astype(np.uint8)
+
+
+@dataclass(frozen=True)
+class Scale:
+    name: str  # in cmocean
+    low: float
+    high: float
+
+    def rgb(self, values: Floats) -> Integers:
+        table, share = _table(self.name), (values - self.low) / (self.high - self.low)
+        rows = np.round(np.nan_to_num(share).clip(0, 1) * (len(table) - 1)).astype(int)
+        return np.asarray(table[rows])
+
+    def colours(self, count: int) -> list[str]:
+        return [f"#{bytes(row).hex()}" for row in self.rgb(np.linspace(self.low, self.high, count))]

@@ -1,0 +1,48 @@
+"""The whole discharge and the water level over a tide, against the simulated water."""
+
+import numpy as np
+import pandas as pd
+
+from benthic_sim.physics.sites import SITES
+from benthic_sim.rail.rig import mission_text
+from tests.benchmarks.measure import print_table
+from tests.support.commands import benthic, benthic_sim
+from tests.support.science import total_discharges
+
+SEEDS = (1, 2)
+TIDE_H = 12.5
+INTERVAL_S = 1200
+
+
+def record(scratch, site, seed):
+    mission, logs = scratch / "mission.yaml", scratch / f"{site}-{seed}"
+    mission.write_text(f"{mission_text(SITES[site])}\nschedule: {{interval_s: {INTERVAL_S}}}\n")
+    options = "--hours", TIDE_H, "--seed", seed, "--mission", mission
+    benthic_sim("record", "--site", site, *options, "--out", logs).ok()
+    return logs
+
+
+def score(logs):
+    out = logs.with_name(f"{logs.name}-out")
+    benthic("process", logs, "--out", out).ok()
+    truth, level = pd.read_csv(logs / "truth_discharge.csv"), pd.read_csv(out / "water_level.csv")
+    whole = total_discharges(out, logs).query("complete == 1")
+    given, peak_m3_s = whole.dropna(subset="error_m3_s"), truth.discharge_m3_s.abs().max()
+    level_m = level.water_level_m - np.interp(level.time_s, truth.time_s, truth.water_level_m)
+    band_m3_s = 1.96 * given.total_discharge_sd_m3_s
+    return [
+        logs.name.replace("-", ", seed "),
+        f"{len(given)} of {len(whole)}",
+        f"{100 * np.mean(given.error_m3_s**2) ** 0.5 / peak_m3_s:.1f} %",
+        f"{100 * band_m3_s.median() / peak_m3_s:.1f} %",
+        f"{100 * np.mean(given.error_m3_s.abs() <= band_m3_s):.0f} %",
+        f"{100 * given.measured_share.median():.0f} %",
+        f"{100 * np.mean(level_m**2) ** 0.5:.1f} cm",
+    ]
+
+
+def run(scratch):
+    rows = [score(record(scratch, site, seed)) for site in ("inlet", "marina") for seed in SEEDS]
+    header = ["Site", "Traversals with a total", "Error, RMS", "Band, median", "Inside it"]
+    title = "A simulated tide, in percent of its peak; the limits are 5 % RMS and 85 % inside"
+    print_table(title, [*header, "Measured share", "Level error, RMS"], rows)
