@@ -26,6 +26,7 @@ _STRIP_SD_SHARE = 0.1  # of a strip as wide as the span, and less in proportion
 _CALIBRATION_SD_SHARE = 0.005  # makers state 1 %
 _TIDE_RAD_S = 2 * np.pi / 44_714
 _NEIGHBOUR_S = 7200.0
+_PLACES = 12
 _BED_SHARES = (np.arange(8) + 0.5) / 8
 
 
@@ -65,7 +66,8 @@ def whole_discharge(
     notes = _notes(stations, traversals, rail, mean_m_s, np.maximum(-left_m, right_m))
     given = np.where([bool(note) for note in notes], np.nan, 1)
     summed, gross = (given * total(share_m2 * v) for v in (mean_m_s, columns.gross_m_s))
-    tide, tide_sd = _tide(stations, traversals, summed, share_m2 * columns.gross_m_s)
+    usual = _usual_shape(stations, np.nan_to_num(columns.gross_m_s), rail.span_m)
+    tide, tide_sd = _tide(stations, traversals, summed, share_m2 * usual)
     parts = {
         "top": total(inner_m2 * columns.top_m_s),
         "bottom": total(inner_m2 * columns.bottom_m_s),
@@ -114,6 +116,15 @@ def _notes(
     }
     notes: list[str] = np.select(list(reasons.values()), list(reasons), "").tolist()
     return notes
+
+
+def _usual_shape(stations: Stations, speed_m_s: Floats, span_m: float) -> Floats:
+    """How fast each station's place runs, against the others, over the whole deployment."""
+    count = np.maximum(stations.total(np.ones(len(speed_m_s))), 1)
+    mean_m_s = (stations.total(speed_m_s) / count)[stations.traversal]
+    place = np.clip(stations.position_m / span_m * _PLACES, 0, _PLACES).round().astype(int)
+    shape = np.bincount(place, speed_m_s) / np.maximum(np.bincount(place, mean_m_s), 1e-12)
+    return np.asarray(shape[place])
 
 
 def _tide(

@@ -155,7 +155,8 @@ def _motion_test(
             slips_s = [
                 (each.start_s, each.end_s) for each in located.incidents if each.kind == "slip"
             ]
-            free = within(np.array([start_s, end_s]), *np.reshape(slips_s, (-1, 2)).T).any(axis=0)
+            edges_s = np.reshape(slips_s, (-1, 2)).T
+            free = within(start_s, *edges_s) | within(end_s, *edges_s)
         else:
             moving, settled_s = thruster.command != 0, start_s - recording.mission.hop.coast_s
         driven_s = np.subtract(*held_integral(thruster, moving * 1.0, np.array([end_s, settled_s])))
