@@ -5,9 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
-from rich.progress import Progress
-
 Advance = Callable[[float], None]
 _PLAIN_PERIOD_S = 5.0
 
@@ -18,6 +15,9 @@ def progress_bar(label: str, total: float) -> Iterator[Advance]:
     if not sys.stderr.isatty():
         yield _plain_progress(label, total)
         return
+    from rich.console import Console  # slow to import, and a script has no use for it
+    from rich.progress import Progress
+
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=total)
         yield lambda amount: bar.advance(task, amount)

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -43,6 +44,26 @@ def image_name(number: int) -> str:
 def encode_block(stream: int, payload: bytes) -> bytes:
     checked = struct.pack("<BI", stream, len(payload)) + payload
     return _MAGIC + struct.pack("<I", zlib.crc32(checked)) + checked
+
+
+def stream_payloads(data: bytes) -> tuple[dict[int, list[bytes]], int]:
+    """The payloads of `decode_blocks` by stream, and the bytes that their blocks take up.
+
+    A day's log has some 400,000 blocks, so this loop is kept bare until it meets damage.
+    """
+    payloads: defaultdict[int, list[bytes]] = defaultdict(list)
+    start, last, unpack, crc32 = 0, len(data) - _PREFIX.size, _PREFIX.unpack_from, zlib.crc32
+    while start <= last:
+        magic, crc, stream, size = unpack(data, start)
+        end = start + _PREFIX.size + size
+        if magic != _MAGIC or end > len(data) or crc32(data[start + _CHECKED_FROM : end]) != crc:
+            break
+        payloads[stream].append(data[end - size : end])
+        start = end
+    for block in decode_blocks(data[start:]):
+        payloads[block.stream].append(block.payload)
+        start += block.size_bytes
+    return payloads, start
 
 
 def decode_blocks(data: bytes) -> Iterator[Block]:

@@ -1,7 +1,6 @@
 """One log segment, as arrays of the records that it holds."""
 
 import json
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -74,13 +73,9 @@ def _record_type(fields: dict[str, str]) -> np.dtype[np.void]:
 def read_segment(path: Path, header: Header) -> Segment:
     """`header` may come from any segment of the same run."""
     data = path.read_bytes()
-    payloads = defaultdict(list)
-    intact_bytes = 0
-    for block in blocks.decode_blocks(data):
-        payloads[block.stream].append(block.payload)
-        intact_bytes += block.size_bytes
+    payloads, intact_bytes = blocks.stream_payloads(data)
     records = {
-        name: np.frombuffer(b"".join(payloads[number]), kind)
+        name: np.frombuffer(b"".join(payloads.get(number, ())), kind)
         for number, (name, kind) in header.layouts.items()
     }
     return Segment(records, len(data) - intact_bytes, blocks.END_STREAM in payloads)
