@@ -1,6 +1,7 @@
 """`benthic process`: from a folder of logs or tables to a folder of results."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -46,8 +47,8 @@ def process_folder(
     results = analyse_recording(recording, method, truth, out / ".cache", review, gauge)
     inputs = [*input_files(folder, mission_path), wiring_path, truth_path, quality_path, gauge_path]
     made_from = rail_provenance(results, folder, inputs)
-    with result_folder(out, made_from, inputs) as files:
-        _write_data(results, made_from, folder, files)
+    with result_folder(out, made_from, inputs) as files, ThreadPoolExecutor(1) as beside:
+        written = beside.submit(_write_data, results, made_from, folder, files)
         pictures: dict[int, Path] = {}
         # Here and below, libraries that are slow to import wait until they are needed.
         if recording.images:
@@ -55,6 +56,7 @@ def process_folder(
 
             panoramas = write_panoramas(results, files)
             pictures, notes = panoramas.paths, notes + panoramas.warnings
+        written.result()
         results = replace(results, warnings=(*results.warnings, *notes, *files.leftovers()))
         summary = summarise(results) | {"provenance": made_from}
         write_json(files / "summary.json", summary)

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from benthic_ground.common.arrays import Floats, Integers
-from benthic_ground.common.compiled import hot
+from benthic_ground.common.compiled import hot, inlined
 from benthic_ground.rail.panorama.camera import Pose, focal_in_water_px, half_view_m, project
 from benthic_shared.settings.wiring import CameraWiring
 
@@ -18,6 +18,7 @@ _REDUCTION = 2
 _WIDEST_PX = 16_000
 _MESH_PX = 32
 _SLACK = 1.15
+_ZERO, _HALF, _ONE, _RIM = np.array([0, 0.5, 1, 0.06], np.float32)
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,16 @@ def make_canvas(camera: CameraWiring, depth_m: float, span_m: float) -> Canvas:
 class Blend:
     def __init__(self, canvas: Canvas) -> None:
         self._canvas = canvas
-        # [row, column]: weighted red, green and blue, and the weight.
-        self._sums = np.zeros((canvas.height_px, canvas.width_px, 4), np.float32)
+        # Weighted red, green and blue, and the weight; each [row, column].
+        self._sums = np.zeros((4, canvas.height_px, canvas.width_px), np.float32)
 
     def add(self, picture: Image.Image, camera: CameraWiring, pose: Pose) -> None:
         canvas = self._canvas
         picture.draft("RGB", (picture.width // _REDUCTION, picture.height // _REDUCTION))
-        pixels = np.asarray(picture if picture.mode == "RGB" else picture.convert("RGB"))
+        packed = (picture if picture.mode == "RGB" else picture.convert("RGB")).tobytes(
+            "raw", "RGBX"
+        )
+        pixels = np.frombuffer(packed, "<i4").reshape(picture.height, picture.width)
         lean_rad = pose.pitch_rad + math.radians(camera.pitch_deg)
         middle_m = pose.position_m + pose.depth_m * math.tan(lean_rad) - canvas.left_m
         reach_m = _SLACK * half_view_m(camera, pose.depth_m)[0]
@@ -58,7 +62,10 @@ class Blend:
         rows = np.arange(0, canvas.height_px + _MESH_PX, _MESH_PX) + 0.5
         along_m = canvas.left_m + columns[None, :] / canvas.px_per_m
         across_m = (rows[:, None] - canvas.height_px / 2) / canvas.px_per_m
-        _splat(pixels, project(camera, pose, along_m, across_m), first, after, self._sums)
+        mesh = project(camera, pose, along_m, across_m).astype(np.float32)
+        if min(pixels.shape) > 1:
+            work = np.empty((7, len(columns) * _MESH_PX), np.float32)
+            _splat(pixels, mesh, first, after, self._sums, work)
 
     def finish(self) -> Image.Image:
         canvas = self._canvas
@@ -69,48 +76,74 @@ class Blend:
 
 
 @hot
-def _splat(pixels: Integers, mesh: Floats, first: int, after: int, sums: Floats) -> None:
-    """Add a picture to the sums, sampling it between its pixels."""
-    height, width = pixels.shape[0], pixels.shape[1]
-    for row in range(sums.shape[0]):
-        above, down = row // _MESH_PX, row % _MESH_PX / _MESH_PX
-        for cell in range(mesh.shape[2] - 1):
-            u0 = mesh[0, above, cell] * (1 - down) + mesh[0, above + 1, cell] * down
-            v0 = mesh[1, above, cell] * (1 - down) + mesh[1, above + 1, cell] * down
-            u1 = mesh[0, above, cell + 1] * (1 - down) + mesh[0, above + 1, cell + 1] * down
-            v1 = mesh[1, above, cell + 1] * (1 - down) + mesh[1, above + 1, cell + 1] * down
-            start = first + cell * _MESH_PX
-            for step in range(min(_MESH_PX, after - start)):
-                u, v = u0 + (u1 - u0) * step / _MESH_PX, v0 + (v1 - v0) * step / _MESH_PX
-                x, y = u * width - 0.5, v * height - 0.5
-                if not (0 <= x < width - 1 and 0 <= y < height - 1):
-                    continue
-                # It fades to nothing at the edges, so that no seam shows; and steeply, so that
-                # the nearest picture wins and things off the surface ghost little.
-                weight = (min(u, 1 - u) * min(v, 1 - v, 0.06)) ** 4
-                left, top = int(x), int(y)
-                right, lower = x - left, y - top
-                for colour in range(3):
-                    upper = (
-                        pixels[top, left, colour] * (1 - right)
-                        + pixels[top, left + 1, colour] * right
-                    )
-                    under = (
-                        pixels[top + 1, left, colour] * (1 - right)
-                        + pixels[top + 1, left + 1, colour] * right
-                    )
-                    sums[row, start + step, colour] += weight * (upper + (under - upper) * lower)
-                sums[row, start + step, 3] += weight
+def _splat(
+    pixels: Integers, mesh: Floats, first: int, after: int, sums: Floats, work: Floats
+) -> None:
+    """Add a picture to the sums, sampling it between its pixels.
+
+    Each row goes through loops that are simple enough for the compiler to vectorise.
+    """
+    height, width = np.float32(pixels.shape[0]), np.float32(pixels.shape[1])
+    flat, count = pixels.reshape(-1), after - first
+    us, vs, weights = work[0], work[1], work[2]
+    for row in range(sums.shape[1]):
+        above, down = row // _MESH_PX, np.float32(row % _MESH_PX / _MESH_PX)
+        for axis in range(2):
+            upper, lower, line = mesh[axis, above], mesh[axis, above + 1], work[axis]
+            for cell in range(len(upper) - 1):
+                start = upper[cell] + (lower[cell] - upper[cell]) * down
+                end = upper[cell + 1] + (lower[cell + 1] - upper[cell + 1]) * down
+                part = line[cell * _MESH_PX :]
+                for step in range(_MESH_PX):
+                    part[step] = start + (end - start) * np.float32(step / _MESH_PX)
+        total = sums[3, row, first:]
+        for n in range(count):
+            u, v = us[n], vs[n]
+            x, y = u * width - _HALF, v * height - _HALF
+            inside = (x >= _ZERO) & (x < width - _ONE) & (y >= _ZERO) & (y < height - _ONE)
+            # It fades to nothing at the edges, so that no seam shows; and steeply, so that the
+            # nearest picture wins and things off the surface ghost little.
+            fade = min(u, _ONE - u) * min(v, _ONE - v, _RIM)
+            us[n], vs[n] = (x if inside else _ZERO), (y if inside else _ZERO)
+            weights[n] = (fade * fade) * (fade * fade) if inside else _ZERO
+        corners, stride = work[3:].view(np.int32), np.uint32(pixels.shape[1])
+        a, b, c, d = corners[0], corners[1], corners[2], corners[3]
+        for n in range(count):
+            at = np.uint32(np.int32(vs[n])) * stride + np.uint32(np.int32(us[n]))
+            a[n], b[n] = flat[at], flat[at + np.uint32(1)]
+            c[n], d[n] = flat[at + stride], flat[at + stride + np.uint32(1)]
+        for colour in range(3):
+            plane, shift = sums[colour, row, first:], np.int32(8 * colour)
+            for n in range(count):
+                right, under = us[n] - np.floor(us[n]), vs[n] - np.floor(vs[n])
+                top = _between(_byte(a[n], shift), _byte(b[n], shift), right)
+                bottom = _between(_byte(c[n], shift), _byte(d[n], shift), right)
+                plane[n] += weights[n] * _between(top, bottom, under)
+        for n in range(count):
+            total[n] += weights[n]
+
+
+@inlined
+def _byte(pixel: np.int32, shift: np.int32) -> np.float32:
+    return np.float32(np.int32(pixel >> shift & 0xFF))
+
+
+@inlined
+def _between(first: np.float32, second: np.float32, share: np.float32) -> np.float32:
+    return first + (second - first) * share
 
 
 @hot
 def _average(sums: Floats, pixels: Integers) -> None:
     """White where no picture reached."""
-    for row in range(sums.shape[0]):
-        for column in range(sums.shape[1]):
-            weight = sums[row, column, 3]
-            for colour in range(3):
-                pixels[row, column, colour] = sums[row, column, colour] / weight if weight else 255
+    for row in range(sums.shape[1]):
+        red, green, blue, weights = sums[0, row], sums[1, row], sums[2, row], sums[3, row]
+        line = pixels[row].reshape(-1)
+        for n in range(len(weights)):
+            scale, reached = _ONE / weights[n], weights[n] > 0
+            line[3 * n] = np.int32(red[n] * scale) if reached else 255
+            line[3 * n + 1] = np.int32(green[n] * scale) if reached else 255
+            line[3 * n + 2] = np.int32(blue[n] * scale) if reached else 255
 
 
 @cache

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image as Pillow
-from PIL import ImageDraw, ImageFont
+from PIL import ImageDraw, ImageFont, WebPImagePlugin
 
 from benthic_ground.common.arrays import Floats, evenly_chosen
 from benthic_ground.common.threads import worker_threads
@@ -114,8 +114,9 @@ def _write_one(path: Path, shots: list[tuple[Image, Pose]], canvas: Canvas) -> l
 def reduced(path: Path, width_px: int) -> Pillow.Image:
     """A very long rail stays wider, so that its ruler can still be read."""
     with Pillow.open(path) as panorama:
-        size_px = max(width_px, panorama.width // 2), panorama.height
-        panorama.thumbnail(size_px, Pillow.Resampling.BILINEAR, reducing_gap=1)
+        if panorama.width > 1.5 * width_px:
+            size_px = max(width_px, panorama.width // 2), panorama.height
+            panorama.thumbnail(size_px, Pillow.Resampling.BILINEAR, reducing_gap=1)
         panorama.load()
         return panorama
 
@@ -129,5 +130,12 @@ def _write_time_lapse(path: Path, paths: dict[int, Path]) -> None:
         ImageDraw.Draw(frame).text((4, 6), f"Traversal {number}", "black", font)
         frames.append(frame)
     with replacing(path) as scratch:
+        # Named by its plugin, since Pillow would otherwise import every other to find it.
         options = {"duration": _FRAME_MS, "loop": 0, "method": 0, "kmax": 1}
-        frames[0].save(scratch, "WEBP", save_all=True, append_images=frames[1:], **options)
+        frames[0].save(
+            scratch,
+            WebPImagePlugin.WebPImageFile.format,
+            save_all=True,
+            append_images=frames[1:],
+            **options,
+        )
