@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from benthic_ground.adcp.argonaut_export import read_export
-from benthic_ground.adcp.command import export_dataset, flag_export
+from benthic_ground.adcp.command import Reading, read_dataset
 from benthic_ground.rail.flow.dataset import flow_dataset
 from benthic_ground.rail.process import rail_provenance
 from benthic_ground.rail.read.deployment import input_files, read_recording
@@ -50,7 +49,8 @@ def read_signals(folder: str | PathLike[str]) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(columns) for name, columns in signals.items()}
 
 
-def read_adcp(path: str | PathLike[str]) -> xr.Dataset:
-    """An Argonaut export, flagged, as `benthic adcp` would write it to NetCDF."""
-    profiles = read_export(Path(path)).profiles
-    return export_dataset(profiles, flag_export(profiles), Path(path).name)
+def read_adcp(
+    path: str | PathLike[str], *, declination_deg: float | None = None, map_bins: bool = False
+) -> xr.Dataset:
+    """An ADCP's file, flagged, as `benthic adcp` would write it to NetCDF."""
+    return read_dataset(Path(path), Reading(declination_deg, map_bins))

@@ -66,9 +66,10 @@ def _calibrate(arguments: argparse.Namespace) -> None:
 
 
 def _adcp(arguments: argparse.Namespace) -> None:
-    from benthic_ground.adcp.command import convert_export
+    from benthic_ground.adcp.command import Reading, convert_file
 
-    print(*convert_export(arguments.file, arguments.out), sep="\n")
+    reading = Reading(arguments.declination_deg, arguments.map_bins, arguments.quality)
+    print(*convert_file(arguments.file, arguments.out, reading), sep="\n")
 
 
 def _origin(arguments: argparse.Namespace) -> "Origin | None":
@@ -173,9 +174,13 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--out", type=Path, required=True, metavar="FILE")
     sub.set_defaults(run=_calibrate)
 
-    sub = commands.add_parser("adcp", help="read an Argonaut export, and flag its cells")
-    sub.add_argument("file", type=Path, metavar="FILE", help="the .vel file")
+    sub = commands.add_parser("adcp", help="read an ADCP's file, and flag its cells")
+    sub.add_argument("file", type=Path, metavar="FILE", help="PD0, AD2CP, MHKiT's NetCDF or .vel")
     sub.add_argument("--out", type=Path, required=True, help="ends in .csv or .nc")
+    degrees = number_in(float, -180, 180)
+    sub.add_argument("--declination-deg", type=degrees, metavar="X", help="in place of the file's")
+    sub.add_argument("--map-bins", action="store_true", help="pair tilted beams' cells by height")
+    sub.add_argument("--quality", type=Path, metavar="FILE", help="your thresholds and rejections")
     sub.set_defaults(run=_adcp)
     _add_platforms(commands)
     return parser

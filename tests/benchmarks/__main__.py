@@ -7,6 +7,7 @@ from pathlib import Path
 from tests.benchmarks import (
     accuracy,
     adaptive,
+    adcp,
     auv,
     chain,
     discharge,
@@ -27,6 +28,7 @@ PARTS = {
     "setup": setup.run,
     "mistakes": mistakes.run,
     "adaptive": adaptive.run,
+    "adcp": adcp.run,
     "auv": auv.run,
     "flock": flock.run,
     "auv-speed": auv.print_speed,

@@ -1,85 +1,85 @@
-"""`benthic adcp`: an Argonaut export as a flagged table or NetCDF file."""
+"""`benthic adcp`: an ADCP's file as a flagged table or NetCDF file."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from benthic_ground.adcp.argonaut_export import read_export
-from benthic_ground.adcp.profiles import Profiles
-from benthic_ground.adcp.quality import overall_flag, series_tests, signal_tests
-from benthic_ground.common.arrays import Integers
+from benthic_ground.adcp.argonaut_export import export_files
+from benthic_ground.adcp.dataset import file_dataset
+from benthic_ground.adcp.read import read_instrument_file
+from benthic_ground.adcp.review import load_review
 from benthic_ground.common.flags import Flag
-from benthic_ground.files import netcdf as nc
-from benthic_ground.files.writers import iso_times, write_csv
-from benthic_shared import __version__
+from benthic_ground.files.netcdf import write_netcdf
+from benthic_ground.files.provenance import netcdf_attributes, provenance
+from benthic_ground.files.writers import write_csv, write_json
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import make_folder
 
-
-def flag_export(profiles: Profiles) -> Integers:
-    tests = signal_tests(profiles)
-    return overall_flag(profiles, tests | series_tests(profiles, tests))
+_COLUMNS = ("velocity_x_m_s", "velocity_y_m_s", "flag", "velocity_z_m_s")
+_COLUMNS_FROM_NORTH = ("east_m_s", "north_m_s", "up_m_s")
 
 
-def convert_export(source: Path, out: Path) -> list[str]:
+@dataclass(frozen=True)
+class Reading:
+    """The user's choices."""
+
+    declination_deg: float | None = None
+    map_bins: bool = False
+    quality_path: Path | None = None
+
+
+def read_dataset(source: Path, reading: Reading) -> xr.Dataset:
+    review = load_review(reading.quality_path)
+    file = read_instrument_file(source, reading.map_bins)
+    if reading.declination_deg is not None:
+        file = file.with_declination(reading.declination_deg)
+    return file_dataset(file, review, source.name)
+
+
+def convert_file(source: Path, out: Path, reading: Reading) -> list[str]:
     """Returns the lines to tell the user."""
     if out.suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"{out}: --out must end in .csv or .nc.")
-    export = read_export(source)
-    flag = flag_export(export.profiles)
+    if out.exists() and source.exists() and out.samefile(source):
+        raise InputError(f"{out} is the file to be read. Give --out another name.")
+    dataset = read_dataset(source, reading)
+    beside = export_files(source).values() if "Argonaut" in dataset.instrument else ()
+    settings = {"declination_deg": reading.declination_deg, "map_bins": reading.map_bins}
+    settings |= vars(load_review(reading.quality_path))
+    made_from = provenance("adcp", source.parent, [source, *beside, reading.quality_path], settings)
     make_folder(out.parent)
     if out.suffix.lower() == ".csv":
-        _write_table(out, export.profiles, flag)
+        _write_table(out, dataset)
+        write_json(out.with_name(f"{out.name}.json"), dataset.attrs | {"provenance": made_from})
     else:
-        nc.write_netcdf(out, export_dataset(export.profiles, flag, source.name))
+        write_netcdf(out, dataset.assign_attrs(netcdf_attributes(made_from)))
+    flag = dataset.flag.values
     counts = [(int(np.sum(flag == kind)), kind.name.lower().replace("_", " ")) for kind in Flag]
     tally = ", ".join(f"{count} {name}" for count, name in counts if count)
+    about = f"{dataset.instrument}: x, y and z are {dataset.attrs['axes']}."
+    if (declination_deg := dataset.attrs.get("declination_applied_deg")) is not None:
+        about += (
+            f" North is magnetic{f' plus {declination_deg:g} degrees' * bool(declination_deg)}."
+        )
     return [
-        *(f"warning: {warning}" for warning in export.warnings),
+        *(f"warning: {warning}" for warning in dataset.attrs.get("warnings", "").splitlines()),
+        about,
         f"{flag.shape[0]} samples of {flag.shape[1]} cells ({tally}) written to {out}",
     ]
 
 
-def _write_table(out: Path, profiles: Profiles, flag: Integers) -> None:
-    samples, cells = flag.shape
+def _write_table(out: Path, dataset: xr.Dataset) -> None:
+    samples, cells = dataset.flag.shape
+    times = dataset.time.values
+    whole = np.all(times == times.astype("datetime64[s]"))
+    # No zone: the file does not say which one the instrument's clock kept.
+    texts = np.datetime_as_string(times, "s" if whole else "ms").astype(object)
     columns = {
-        # No zone: the export does not say which one the instrument's clock kept.
-        "time": np.repeat(iso_times(profiles.time_s, zone="", unit="s"), cells),
-        "cell": np.tile(np.arange(1, cells + 1), samples),
-        "range_m": profiles.range_m.ravel(),
-        "velocity_x_m_s": profiles.velocity_m_s[..., 0].ravel(),
-        "velocity_y_m_s": profiles.velocity_m_s[..., 1].ravel(),
-        "flag": flag.ravel(),
+        "time": np.repeat(texts, cells),
+        "cell": np.tile(dataset.cell.values, samples),
+        "range_m": np.broadcast_to(dataset.range_m.values, (samples, cells)).ravel(),
     }
-    if np.isfinite(profiles.velocity_m_s[..., 2]).any():
-        columns["velocity_z_m_s"] = profiles.velocity_m_s[..., 2].ravel()
-    write_csv(out, columns)
-
-
-def export_dataset(profiles: Profiles, flag: Integers, source: str) -> xr.Dataset:
-    grid = ("time", "cell")
-    variables = {
-        f"velocity_{axis}_m_s": nc.variable(
-            grid,
-            profiles.velocity_m_s[..., index],
-            f"water velocity along the instrument's {axis} axis",
-            "m s-1",
-            ancillary_variables="flag",
-        )
-        for index, axis in enumerate("xyz")
-        if np.isfinite(profiles.velocity_m_s[..., index]).any()
-    }
-    coordinates = {
-        "time": nc.time_variable("time", profiles.time_s, "start of averaging, by its own clock"),
-        "cell": nc.count_variable("cell", flag.shape[1], "cell, counted from the head"),
-        "range_m": nc.variable("cell", profiles.range_m[0], "distance to the cell's centre", "m"),
-    }
-    attributes = {
-        "Conventions": "CF-1.8",
-        "title": "Argonaut velocity profiles",
-        "history": f"Converted from {source} by benthic {__version__}",
-    }
-    meaning = "worst of the quality tests", "aggregate_quality_flag"
-    variables["flag"] = nc.flag_variable(grid, flag, *meaning)
-    return xr.Dataset(variables, coordinates, attributes)
+    names = [name for name in (*_COLUMNS, *_COLUMNS_FROM_NORTH) if name in dataset]
+    write_csv(out, columns | {name: dataset[name].values.ravel() for name in names})

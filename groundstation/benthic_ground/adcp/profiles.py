@@ -29,7 +29,7 @@ class Profiles(Series):
     error_m_s: Floats  # [sample, cell], the standard error of the worse horizontal axis
     snr_db: Floats  # [sample, cell], the worst of the beams
     cell_size_m: Floats
-    bearing_deg: Floats  # of the first axis, by the instrument's compass, from magnetic north
+    bearing_deg: Floats  # of the rail, or in a file of the head's x; by compass, and magnetic
     tilt_deg: Floats  # of the head, from the vertical
     temperature_c: Floats
     pressure_dbar: Floats

@@ -1,0 +1,43 @@
+"""Opens any ADCP's file, known by its content."""
+
+from pathlib import Path
+
+import numpy as np
+
+from benthic_ground.adcp.ad2cp import read_ad2cp
+from benthic_ground.adcp.argonaut_export import read_export
+from benthic_ground.adcp.framing import Bytes, find_ad2cp, find_pd0
+from benthic_ground.adcp.instrument_file import OTHER_MAKERS, InstrumentFile
+from benthic_ground.adcp.mhkit_netcdf import read_mhkit
+from benthic_ground.adcp.pd0 import read_pd0
+from benthic_shared.errors import InputError
+from benthic_shared.host.files import guess_encoding, read_start
+
+_NETCDF_STARTS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_ARGONAUT_START = b"\x40\x02\x60\x00"
+_GLANCE_BYTES = 2**18
+_FORMATS = ((find_pd0, read_pd0), (find_ad2cp, read_ad2cp))
+
+
+def read_instrument_file(path: Path, map_bins: bool = False) -> InstrumentFile:
+    """`map_bins` pairs the cells of tilted beams by height. Raises only `InputError`."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. {OTHER_MAKERS}")
+    start = read_start(path, _GLANCE_BYTES)
+    if not start:
+        raise InputError(f"{path} is empty. Copy it from the instrument again.")
+    if start.startswith(_NETCDF_STARTS):
+        return read_mhkit(path, map_bins)
+    if start.startswith(_ARGONAUT_START):
+        raise InputError(f"{path}: name the .vel file, which ViewArgonaut exports from the .arg.")
+    data: Bytes = np.asarray(np.memmap(path, np.uint8, "r"))
+    # A glance settles it, unless the file's start is damaged.
+    for part in (data[:_GLANCE_BYTES], data):
+        sizes = [find(part).size_bytes for find, _ in _FORMATS]
+        if max(sizes) > len(part) / 2 or (max(sizes) and part is data):
+            find, read = _FORMATS[np.argmax(sizes)]
+            return read(path, data, find(data), map_bins)
+    text = start[:4096].decode(guess_encoding(start), errors="replace").replace("\0", "")
+    if sum(not (c.isprintable() or c.isspace()) for c in text) < len(text) / 50:
+        return read_export(path)
+    raise InputError(f"{path} holds no whole record of a format that is known. {OTHER_MAKERS}")

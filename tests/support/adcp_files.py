@@ -1,0 +1,110 @@
+"""Writes PD0 and AD2CP from a known flow. The geometry is worked out apart from the readers'."""
+
+import struct
+from datetime import UTC, datetime
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from benthic_shared.log.ensembles import ad2cp_checksum, pd0_checksum
+
+JUNE_S = datetime(2026, 6, 1, 12, tzinfo=UTC).timestamp()
+SIGNATURE_SETUP = (
+    'ID,STR="Signature1000",SN=1\r\nGETBURST,NC=4,SR=2\r\nGETAVG,AI=60\r\nGETUSER,POFF=9.50\r\n'
+    "GETXFBURST,ROWS=4,COLS=4,M11=1.4619,M12=0,M13=-1.4619,M14=0,M21=0,M22=-1.4619,M23=0,"
+    "M24=1.4619,M31=0.5321,M32=0,M33=0.5321,M34=0,M41=0,M42=0.5321,M43=0,M44=0.5321\r\n"
+    "BEAMCFGLIST,BEAM=1,THETA=20.00\r\n"
+)
+
+
+def rdi_head(heading, pitch, roll, up):
+    """Head to earth. Its pitch sensor is a pendulum, so it reads more than the gimbal's angle."""
+    gimbal = np.degrees(np.arctan(np.tan(np.radians(pitch)) * np.cos(np.radians(roll))))
+    return Rotation.from_euler("ZXY", [-heading, gimbal, roll + 180 * up], degrees=True)
+
+
+def rdi_beams(angle_deg=20):
+    """Unit vectors towards the head, in its axes."""
+    sin, cos = np.sin(np.radians(angle_deg)), np.cos(np.radians(angle_deg))
+    return np.array([[sin, 0, cos], [-sin, 0, cos], [0, -sin, cos], [0, sin, cos]])
+
+
+def nortek_head(heading, pitch, roll, down=False):
+    return Rotation.from_euler("ZYX", [90 - heading, -pitch, roll + 180 * down], degrees=True)
+
+
+def nortek_beams(angle_deg=20):
+    sin, cos = np.sin(np.radians(angle_deg)), np.cos(np.radians(angle_deg))
+    return np.array([[sin, 0, cos], [0, -sin, cos], [-sin, 0, cos], [0, sin, cos]])
+
+
+def counts(velocity_m_s, per_m_s=1000):
+    return np.nan_to_num(np.round(per_m_s * np.asarray(velocity_m_s)), nan=-32768).astype("<i2")
+
+
+def pd0_packet(blocks):
+    offsets = 6 + 2 * len(blocks) + np.cumsum([0, *map(len, blocks)])
+    head = struct.pack(f"<HHxB{len(blocks)}H", 0x7F7F, offsets[-1] + 2, len(blocks), *offsets[:-1])
+    body = head + b"".join(blocks) + bytes(2)
+    return body + struct.pack("<H", pd0_checksum(body))
+
+
+def block(block_id, content):
+    return struct.pack("<H", block_id) + bytes(content)
+
+
+def pd0(velocity_m_s, time_s=JUNE_S, angles=(0, 0, 0), *, up=True, transform=0, more=(), **given):
+    """One ensemble, from [cell, 4] velocities in the frame that `transform` names."""
+    cells, fixed, variable = len(velocity_m_s), bytearray(59), bytearray(65)
+    size_cm = given.get("cell_cm", 50)
+    fixed[2:10] = (
+        given.get("firmware", 51),
+        0,
+        0x4B | up << 7,
+        given.get("angle", 1),
+        0,
+        0,
+        4,
+        cells,
+    )
+    struct.pack_into("<HH", fixed, 10, given.get("pings", 1), size_cm)
+    fixed[17], fixed[24], fixed[25], fixed[58] = 64, 50, transform, given.get("angle_deg", 0)
+    struct.pack_into("<hxxH", fixed, 28, 100 * given.get("bias", 0), given.get("first_cm", 100))
+    variable[0] = 0x80
+    if time_s is not None:
+        at = datetime.fromtimestamp(round(time_s, 2), UTC)
+        variable[4:11] = at.year % 100, *at.timetuple()[1:6], at.microsecond // 10_000
+    heading, pitch, roll = (round(100 * angle) for angle in angles)
+    struct.pack_into("<HxxHhhHh", variable, 14, 1500, heading % 36_000, pitch, roll, 35, 1200)
+    struct.pack_into("<i", variable, 48, round(1000 * given.get("dbar", 0)))
+    correlation = np.broadcast_to(given.get("correlation", 120), (cells, 4)).astype("u1")
+    arrays = block(0x100, counts(velocity_m_s).tobytes()), block(0x200, correlation.tobytes())
+    return pd0_packet([fixed, variable, *more, *arrays, block(0x300, [100] * 4 * cells)])
+
+
+def ad2cp_record(record_id, content, long=False):
+    size = struct.pack("<I" if long else "<H", len(content))
+    head = bytes([0xA5, 12 if long else 10, record_id, 0x10]) + size
+    head += struct.pack("<H", ad2cp_checksum(content))
+    return head + struct.pack("<H", ad2cp_checksum(head)) + content
+
+
+def ad2cp_setup(text=SIGNATURE_SETUP):
+    return ad2cp_record(0xA0, b"\x10" + text.encode() + b"\0")
+
+
+def ad2cp(velocity_m_s, time_s=JUNE_S, angles=(0, 0, 0), *, frame=2, record_id=0x15, **given):
+    """One record, from [cell, beam] velocities. `extras` maps a bit of its contents to bytes."""
+    (cells, beams), leader = np.shape(velocity_m_s), bytearray(76)
+    extras, exponent = given.get("extras", {}), given.get("exponent", -3)
+    struct.pack_into("<BBH", leader, 0, 3, 76, 0xEF | sum(1 << bit for bit in extras))
+    at = datetime.fromtimestamp(time_s, UTC)
+    clock = at.year - 1900, at.month - 1, *at.timetuple()[2:6], at.microsecond // 100
+    heading, pitch, roll = (round(100 * angle) for angle in angles)
+    sensors = 15_000, 1200, round(1000 * given.get("dbar", 30)), heading % 36_000, pitch, roll
+    shape = beams << 12 | frame << 10 | cells, 500, 50
+    struct.pack_into("<6BHHhIHhhHHH", leader, 8, *clock, *sensors, *shape)
+    status = 2 | given.get("orientation", 4) << 25 | given.get("plan", 0) << 16
+    struct.pack_into("<b9xI", leader, 58, exponent, status)
+    arrays = counts(velocity_m_s, 10**-exponent).T.tobytes() + bytes([90] * 2 * beams * cells)
+    return ad2cp_record(record_id, bytes(leader) + arrays + b"".join(extras.values()))
