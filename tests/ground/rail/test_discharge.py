@@ -111,6 +111,7 @@ def test_a_gauge_outranks_pressure_and_a_wrong_zero_is_named(analyse, marina):
     found = analyse(gauge=Gauge(utc_s, np.full(3, 4.4), True))
     assert found.level.sources == ["gauge"]
     assert totals(found)[0] == pytest.approx(0.5 * 6.4 * 4.4, rel=0.01)
+    assert np.all(found.level.sd_m >= 0.5)
     assert "by gauge is +1.00 m from that by pressure" in " ".join(found.warnings)
 
 
@@ -120,6 +121,11 @@ def test_an_unmeasured_level_is_said_and_widens_the_band(analyse):
     assert np.all(totals(stated)[1] > 2 * totals(analyse())[1])
     unknown = analyse(pressure_dbar=np.nan * analyse.ones, rail={"depth_m": None})
     assert set(unknown.discharge.notes) == {"no water level", "incomplete"}
+
+
+def test_a_salinity_that_does_not_fit_the_site_is_named(analyse):
+    assert "read 2.9% too low" in " ".join(analyse(salinity_ppt=0 * analyse.ones).warnings)
+    assert "salinity" not in " ".join(analyse(salinity_ppt=35 * analyse.ones).warnings)
 
 
 def test_with_no_good_cell_there_is_no_total_and_a_warning(analyse):

@@ -89,7 +89,7 @@ def find_level(recording: Recording, track: Track, gauge: Gauge | None) -> Level
     known[-1] = True
     best = known.argmax(axis=0), np.arange(len(time_s))
     names = tuple(found)
-    warnings = _disagreements(names, levels_m, sds_m, best[0])
+    apart_m, warnings = _disagreement(names, levels_m, sds_m, best[0])
     if gauge and not known[0].all():
         remedy = "Check that it covers the deployment, in UTC."
         warnings.append(
@@ -99,12 +99,15 @@ def find_level(recording: Recording, track: Track, gauge: Gauge | None) -> Level
         problem = f"The water level was not measured for {stated.mean():.0%} of the samples"
         remedy = "Give adcp.pressure_dbar or --gauge."
         warnings.append(f"{problem}, so it is {STATED}, with no tide. {remedy}")
-    return Level(time_s, levels_m[best], sds_m[best], best[0], names, tuple(warnings))
+    return Level(
+        time_s, levels_m[best], np.hypot(sds_m[best], apart_m / 2), best[0], names, tuple(warnings)
+    )
 
 
-def _disagreements(
+def _disagreement(
     names: tuple[str, ...], levels_m: Floats, sds_m: Floats, source: Integers
-) -> list[str]:
+) -> tuple[float, list[str]]:
+    """How far the source most used is from another, if that is more than their errors allow."""
     used = int(np.bincount(source).argmax())
     for other in range(used + 1, len(names)):
         both = np.isfinite(levels_m[used] + levels_m[other])
@@ -118,8 +121,8 @@ def _disagreements(
                 remedy = (
                     "Check its zero: levels count from the rail, and pressure from the surface."
                 )
-                return [f"{problem} {names[other]}. {remedy}"]
-    return []
+                return apart_m, [f"{problem} {names[other]}. {remedy}"]
+    return 0.0, []
 
 
 def _bridged(time_s: Floats, known_s: Floats, values: Floats, longest_s: float = 0.0) -> Floats:

@@ -18,6 +18,7 @@ from benthic_shared.settings.mission import Rail
 
 # A sample's time is known to about this, from when its text arrived.
 _TIMING_S = 0.5
+_FRESH_KG_M3, _KG_M3_PER_PPT, _SOUND_SHARE_PER_PPT = 999.2, 0.76, 0.00085  # at 15 C
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,7 @@ def place_profiles(
         warnings.append("No rail.bearing_deg, so directions rest on the ADCP's disturbed compass.")
     if np.isnan(level.level_m).all():
         warnings.append("No rail.depth_m, so cells have no depth and no side-lobe test.")
+    warnings += _salinity_warnings(recording, profiles)
     return Flow(
         profiles,
         stamps,
@@ -119,6 +121,22 @@ def place_profiles(
         quality.overall_flag(profiles, tests),
         tuple(warnings),
     )
+
+
+def _salinity_warnings(recording: Recording, profiles: Profiles) -> list[str]:
+    """Velocities scale with the speed of sound, which the instrument works out from salinity."""
+    if profiles.salinity_ppt is None or np.isnan(profiles.salinity_ppt).all():
+        return []
+    density_kg_m3 = recording.setting("water_density_kg_m3", profiles.time_s)
+    site_ppt = np.maximum(density_kg_m3 - _FRESH_KG_M3, 0) / _KG_M3_PER_PPT
+    row = np.nanargmax(np.abs(apart_ppt := profiles.salinity_ppt - site_ppt))
+    if abs(share := apart_ppt[row] * _SOUND_SHARE_PER_PPT) < 0.01:
+        return []
+    return [
+        f"The ADCP was set to a salinity of {profiles.salinity_ppt[row]:.0f}, but "
+        f"rail.water_density_kg_m3 implies about {site_ppt[row]:.0f}. If the density is right, "
+        f"speeds and discharge read {abs(share):.1%} too {'high' if share > 0 else 'low'}."
+    ]
 
 
 def _lean_rad(recording: Recording, profiles: Profiles) -> tuple[Floats, Floats]:
