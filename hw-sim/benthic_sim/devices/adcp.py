@@ -26,6 +26,7 @@ _CHOICES = {
     "outmode": ("auto",),
     "coordsystem": ("enu", "xyz"),
     "profilingmode": ("no", "yes"),
+    "tempmode": ("measured",),
 }
 _RANGES = {
     "avginterval": (10, 3600),
@@ -33,7 +34,12 @@ _RANGES = {
     "ncells": (1, 10),
     "cellsize": (0.2, 5),
     "blankdistance": (0.1, 10),
+    "sal": (0, 50),
+    "cellbegin": (0.5, 14.8),
+    "cellend": (1, 15),
 }
+# Speeds scale with the speed of sound that it assumes. The site's water is at 35 ppt.
+_SEA_PPT, _SOUND_SHARE_PER_PPT = 35, (1521.5 - 1482.4) / 35 / 1521.5
 
 
 class FakeAdcp(SerialFake):
@@ -149,9 +155,8 @@ class FakeAdcp(SerialFake):
         """Three velocities and their errors in mm/s, and three amplitudes."""
         gauss, size_m = self._random.gauss, self._numbers["cellsize"]
         error_m_s = 0.025 / math.sqrt(len(self._pings) * size_m)
-        flow_m_s = [
-            sum(ping[index][n] for ping in self._pings) / len(self._pings) for n in range(3)
-        ]
+        scale = 1 + _SOUND_SHARE_PER_PPT * (self._numbers["sal"] - _SEA_PPT)
+        flow_m_s = [scale * fmean(ping[index][n] for ping in self._pings) for n in range(3)]
         amplitude = 150 - 45 * math.log10(range_m)
         surface_m = self.world.depth_m - HEIGHT_M
         echo = _ECHO_COUNTS * max(0.0, 1 - abs(range_m - surface_m) / (1.5 * size_m))
@@ -185,7 +190,7 @@ class FakeAdcp(SerialFake):
             *(0, 1, 1, 0),
             round(100 * world.water.temperature_c(world.position_m, world.time_s)),
             round(self._random.gauss((pressure_dbar - PRESSURE_DBAR[0]) / PRESSURE_DBAR[1], 10)),
-            *(15, 60, 5, round(10 * self._ranges_m()[-1])),
+            *(15, 60, *(round(10 * self._numbers[end]) for end in ("cellbegin", "cellend"))),
             *[_NOISE_COUNTS] * 3,
         ]
         rows = [header]

@@ -5,7 +5,7 @@ from benthic_robot.drivers.serial_device import SerialDevice
 from benthic_robot.protocols import argonaut
 from benthic_robot.protocols.lines import LineSplitter
 from benthic_shared.log.records import ADCP_LINE_BYTES
-from benthic_shared.settings.mission import Profile
+from benthic_shared.settings.mission import Mission, Profile
 from benthic_shared.settings.wiring import AdcpWiring
 
 _WAKE_TIMEOUT_S = 3.0
@@ -28,6 +28,14 @@ class Adcp(SerialDevice):
         for command in argonaut.setup_commands(profile, self._wiring.commands):
             if not (yield from self._try(command)):
                 raise DeviceError(f"it refuses '{command}'; see adcp.commands in robot.yaml")
+
+    def tune(self, mission: Mission) -> Task[dict[str, bool]]:
+        """After `configure`: send what it can do without, and tell which commands it took."""
+        taken = dict.fromkeys(argonaut.optional_commands(mission, self._wiring.commands), False)
+        # It may refuse a cell's new beginning until it has the new end.
+        for command in [*taken] * 2:
+            taken[command] = taken[command] or (yield from self._try(command))
+        return taken
 
     def start(self) -> None:
         self._port.write(argonaut.encode(argonaut.START))

@@ -2,11 +2,14 @@
 
 import time
 
-from benthic_shared.settings.mission import Profile
+from benthic_shared.log.argonaut import LEAST_INTEGRATED_M, keyword, setup_in_force
+from benthic_shared.settings.mission import Mission, Profile
 
 ESCAPE = b"+++"
 START = "Start"
 POWER_OFF = "PowerOff"
+_NEAREST_M, _FARTHEST_M = 0.5, 15.0  # of the integrated cell
+_FRESH_KG_M3, _PPT_PER_KG_M3, _SALTIEST_PPT = 1000.0, 1.4, 50.0
 
 
 def encode(command: str) -> bytes:
@@ -42,5 +45,30 @@ def setup_commands(profile: Profile, overrides: tuple[str, ...]) -> list[str]:
         f"CellSize {profile.cell_size_m:g}",
         f"BlankDistance {profile.blank_m:g}",
     ]
-    by_keyword = {line.split()[0].lstrip("-").lower(): line for line in (*standard, *overrides)}
+    by_keyword = {keyword(line): line for line in (*standard, *overrides)}
     return [line for line in by_keyword.values() if not line.startswith("-")]
+
+
+def salinity_ppt(mission: Mission) -> float:
+    if mission.profile.salinity_ppt is not None:
+        return mission.profile.salinity_ppt
+    heavier_kg_m3 = mission.rail.water_density_kg_m3 - _FRESH_KG_M3
+    return min(max(_PPT_PER_KG_M3 * heavier_kg_m3, 0.0), _SALTIEST_PPT)
+
+
+def optional_commands(mission: Mission, overrides: tuple[str, ...]) -> list[str]:
+    """Those whose keywords no manual that we have confirms, so that a unit may refuse them.
+
+    Speeds scale with the speed of sound, which it works out from salinity and temperature.
+    """
+    setup = setup_in_force(mission.profile, overrides)
+    begin_m = min(max(setup.blank_m, _NEAREST_M), _FARTHEST_M - LEAST_INTEGRATED_M)
+    end_m = setup.blank_m + setup.cells * setup.cell_size_m
+    end_m = min(max(end_m, begin_m + LEAST_INTEGRATED_M), _FARTHEST_M)
+    commands = [
+        f"Sal {salinity_ppt(mission):.3g}",
+        "TempMode MEASURED",
+        f"CellBegin {begin_m:.2f}",
+        f"CellEnd {end_m:.2f}",
+    ]
+    return [line for line in commands if keyword(line) not in map(keyword, overrides)]

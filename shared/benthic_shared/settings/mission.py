@@ -171,6 +171,7 @@ class Profile:
     cells: int = bounded(1, 10, 5)
     cell_size_m: float = bounded(0.2, 5, 0.4)
     blank_m: float = bounded(0.1, 10, 0.5)
+    salinity_ppt: float | None = bounded(0, 50, None)  # else from the water's density
 
 
 @dataclass(frozen=True)

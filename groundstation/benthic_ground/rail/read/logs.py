@@ -11,7 +11,7 @@ import numpy as np
 from benthic_ground.common.arrays import Floats, Series
 from benthic_ground.files.clock_offsets import read_offsets
 from benthic_ground.files.columns import Columns
-from benthic_ground.rail.read.adcp_lines import ProfileCollector
+from benthic_ground.rail.read.adcp_lines import ProfileCollector, as_commanded, most_cells
 from benthic_ground.rail.read.imu_counts import convert_imu
 from benthic_ground.rail.read.segment import Header, Records, maybe_read_header, read_segment
 from benthic_ground.rail.read.wall_clock import without_steps
@@ -81,15 +81,15 @@ def read_logs(
         for path, own in headers.items():
             header = own or header
             logged = replace(header.mission, rail=mission.rail) if mission else header.mission
-            parts.append(
-                _Part(path, replace(header, wiring=wiring or header.wiring, mission=logged))
-            )
+            fitted = as_commanded(wiring, header.wiring) if wiring else header.wiring
+            parts.append(_Part(path, replace(header, wiring=fitted, mission=logged)))
     if not parts:
         raise InputError(f"{segments[0]} is not a readable log. Pull it again.")
     if mission is None:
         mission = parts[-1].header.mission
         warnings += _differences(parts)
-    builder = _Builder(max(part.header.mission.profile.cells for part in parts), warnings)
+    cells = max(most_cells(part.header.mission.profile, part.header.wiring.adcp) for part in parts)
+    builder = _Builder(cells, warnings)
     with progress_bar("Reading logs", len(parts)) as advance:
         for _, run in groupby(parts, key=lambda part: part.folder):
             for number, part in enumerate(run):
@@ -284,7 +284,7 @@ class _Builder:
             homings_s=tuple(zip(edges_s[::2], edges_s[1::2], strict=False)),
             restarts_s=tuple(self._starts_s[1:]),
             thrust_refresh_s=_THRUST_REFRESH_S,
-            warnings=tuple(self._warnings),
+            warnings=(*self._warnings, *self._profiles.warnings),
         )
 
 
