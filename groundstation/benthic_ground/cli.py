@@ -13,6 +13,14 @@ from benthic_shared.errors import InputError, run_command
 if TYPE_CHECKING:
     from benthic_ground.common.geodesy import Origin
 
+# What a user may know of an ADCP that recorded by itself: the largest size, and the help.
+_OF_ADCP = {
+    "offset_s": (1e10, "its clock less the robot's, at the start; else found from the hops"),
+    "drift_s_day": (1000, "what its clock gains; else found too"),
+    "x_axis_deg": (360, "clockwise from the rail's right; else found too"),
+    "height_m": (100, "of its head above the rail"),
+}
+
 
 def _demo(arguments: argparse.Namespace) -> None:
     from benthic_ground.demo import run_demo
@@ -40,9 +48,15 @@ def _pull(arguments: argparse.Namespace) -> int:
 
 def _process(arguments: argparse.Namespace) -> None:
     from benthic_ground.rail.process import process_folder
+    from benthic_ground.rail.recording import SelfRecorded
 
     options = arguments.method, arguments.truth, arguments.mission, arguments.robot
     files = {"quality_path": arguments.quality, "gauge_path": arguments.gauge}
+    known = {name: getattr(arguments, f"adcp_{name}") for name in _OF_ADCP}
+    if arguments.adcp:
+        files["adcp"] = SelfRecorded(arguments.adcp, **known)
+    elif any(value is not None for value in known.values()):
+        raise InputError("The --adcp-... options describe a file. Name it with --adcp.")
     print(*process_folder(arguments.dir, arguments.out, *options, **files), sep="\n")
 
 
@@ -152,6 +166,10 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--robot", type=Path, metavar="FILE", help="in place of the logged robot.yaml")
     sub.add_argument("--quality", type=Path, metavar="FILE", help="your thresholds and rejections")
     sub.add_argument("--gauge", type=Path, metavar="FILE", help="a table: time, water_level_m")
+    sub.add_argument("--adcp", type=Path, metavar="FILE", help="what an ADCP recorded by itself")
+    for name, (most, text) in _OF_ADCP.items():
+        flag = "--adcp-" + name.replace("_", "-")
+        sub.add_argument(flag, type=number_in(float, -most, most), metavar="X", help=text)
     sub.set_defaults(run=_process)
 
     sub = commands.add_parser("export", parents=[deployment], help="write logs as tables or MCAP")

@@ -108,3 +108,33 @@ def ad2cp(velocity_m_s, time_s=JUNE_S, angles=(0, 0, 0), *, frame=2, record_id=0
     struct.pack_into("<b9xI", leader, 58, exponent, status)
     arrays = counts(velocity_m_s, 10**-exponent).T.tobytes() + bytes([90] * 2 * beams * cells)
     return ad2cp_record(record_id, bytes(leader) + arrays + b"".join(extras.values()))
+
+
+def carried(
+    path, truth, flow_m_s, *, clock_s, x_axis_deg=0, nortek=False, noise_m_s=0.05, every_s=0.5
+):
+    """What an instrument that looks up from the robot records, 2.9 m down, on a rail bearing 108.
+
+    `truth` has `time_s` and `position_m`; `flow_m_s` gives along and across at a time and place;
+    `clock_s` is the instrument's clock at a time. Its compass is 9 degrees out.
+    """
+    random, records = np.random.default_rng(5), [ad2cp_setup()] * nortek
+    time_s = np.arange(truth.time_s.min() - 40, truth.time_s.max() + 40, every_s)
+    before_m, after_m = (
+        np.interp(time_s + d, truth.time_s, truth.position_m) for d in (0, every_s)
+    )
+    for at_s, place_m, speed_m_s in zip(
+        time_s, after_m, (after_m - before_m) / every_s, strict=True
+    ):
+        along, across = flow_m_s(at_s, place_m)
+        water = Rotation.from_euler("z", 90 - 108, degrees=True).apply(
+            [along - speed_m_s, across, 0]
+        )
+        heading, tilt = 108 + x_axis_deg + 90 * (not nortek), random.normal([3, -2], 0.2)
+        head = nortek_head(heading, *tilt) if nortek else rdi_head(heading, *tilt, True)
+        beams = (nortek_beams() if nortek else rdi_beams()) @ head.inv().apply(water)
+        beams = random.normal(beams, noise_m_s / 2, (5, 4))
+        write = ad2cp if nortek else pd0
+        records.append(write(beams, clock_s(at_s), (heading + 9, *tilt), dbar=2.9))
+    path.write_bytes(b"".join(records))
+    return path

@@ -14,8 +14,8 @@ from benthic_ground.files.result_folder import ResultFolder, result_folder
 from benthic_ground.files.table_reader import read_table
 from benthic_ground.files.writers import write_csv, write_json
 from benthic_ground.rail.flow.level import Gauge
-from benthic_ground.rail.read.deployment import input_files, read_recording
-from benthic_ground.rail.recording import Recording
+from benthic_ground.rail.read.deployment import input_files, read_recording, with_adcp_file
+from benthic_ground.rail.recording import Recording, SelfRecorded
 from benthic_ground.rail.report.page import render_report
 from benthic_ground.rail.results import Results, Truth, analyse_recording
 from benthic_ground.rail.write import output_columns
@@ -37,15 +37,17 @@ def process_folder(
     *,
     quality_path: Path | None = None,
     gauge_path: Path | None = None,
+    adcp: SelfRecorded | None = None,
 ) -> list[str]:
     """Returns the lines to tell the user."""
     truth = _read_truth(truth_path) if truth_path else None
     review = load_review(quality_path)
-    recording = read_recording(folder, mission_path, wiring_path)
+    recording = with_adcp_file(read_recording(folder, mission_path, wiring_path), adcp, review)
     gauge, notes = _read_gauge(gauge_path, recording) if gauge_path else (None, ())
     make_folder(out)
     results = analyse_recording(recording, method, truth, out / ".cache", review, gauge)
     inputs = [*input_files(folder, mission_path), wiring_path, truth_path, quality_path, gauge_path]
+    inputs += [adcp.path] if adcp else []
     made_from = rail_provenance(results, folder, inputs)
     with result_folder(out, made_from, inputs) as files, ThreadPoolExecutor(1) as beside:
         written = beside.submit(_write_data, results, made_from, folder, files)
@@ -69,6 +71,8 @@ def rail_provenance(results: Results, folder: Path, inputs: Sequence[Path | None
     settings = {"method": results.located.method, "mission": recording.mission}
     settings |= {"robot": recording.wiring, "earlier": recording.earlier}
     settings |= {"thresholds": review.thresholds, "reject": review.reject}
+    if recording.adcp_file:
+        settings |= {"adcp": vars(recording.adcp_file) | {"path": recording.adcp_file.path.name}}
     return provenance("process", folder, inputs, settings)
 
 

@@ -93,6 +93,17 @@ class Setup:
 
 
 @dataclass(frozen=True)
+class SelfRecorded:
+    """A file that an ADCP recorded by itself, and what the user knows. The rest is found."""
+
+    path: Path
+    offset_s: float | None = None
+    drift_s_day: float | None = None
+    x_axis_deg: float | None = None
+    height_m: float | None = None
+
+
+@dataclass(frozen=True)
 class Recording:
     mission: Mission
     imu: Imu
@@ -104,8 +115,8 @@ class Recording:
     profiles: Profiles | None = None
     adcp_height_m: float = 0.0
     adcp_instrument: str = "SonTek Argonaut-XR"
-    adcp_file: Path | None = None  # if it recorded by itself
-    adcp_clock: str = ""  # how that file's times were put on the robot's clock, as a sentence
+    adcp_file: SelfRecorded | None = None
+    adcp_fit: str = ""  # that file's clock and mounting, and how each is known, in words
     images: tuple[Image, ...] = ()
     events: tuple[Event, ...] = ()
     utc: UtcOffsets | None = None

@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+from benthic_ground.adcp.review import Review
 from benthic_ground.files import clock_offsets
 from benthic_ground.rail.read.csv_folder import read_rail_tables
 from benthic_ground.rail.read.logs import find_segments, read_logs
-from benthic_ground.rail.recording import Recording
+from benthic_ground.rail.recording import Recording, SelfRecorded
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import find_file
 from benthic_shared.settings.mission import Mission, load_mission
@@ -46,3 +47,11 @@ def read_recording(
         mission = load_mission(mission_path) if mission_path else None
         return read_logs(segments, mission, load_wiring(wiring_path) if wiring_path else None)
     raise InputError(f"{folder} holds neither logs nor imu.csv. Run `benthic pull` first.")
+
+
+def with_adcp_file(recording: Recording, given: SelfRecorded | None, review: Review) -> Recording:
+    if given is None:
+        return recording
+    from benthic_ground.rail.read.adcp_file import add_adcp_file  # slow to import
+
+    return add_adcp_file(recording, given, review.thresholds)

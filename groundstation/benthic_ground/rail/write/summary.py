@@ -54,6 +54,8 @@ def summarise(results: Results) -> dict[str, Any]:
         "faults": sum(event.level == Level.FAULT for event in recording.events),
         "warnings": list(results.warnings),
     }
+    if recording.adcp_file:
+        summary["adcp"] = {"instrument": recording.adcp_instrument, "fit": recording.adcp_fit}
     return summary | _water_summary(results) | common.score_summary(results.score)
 
 
@@ -101,6 +103,8 @@ def verdict(summary: dict[str, Any]) -> dict[str, str]:
             f"{summary['adcp_samples']} flow profiles ({summary['good_adcp_samples']} good) "
             f"and {summary['images']} images."
         )
+    if adcp := summary.get("adcp"):
+        lines["ADCP"] = f"{adcp['instrument']}. {adcp['fit']}"
     if flow := summary.get("flow"):
         shares = {
             LOSSES[name][0]: count / flow["cells"] for name, count in flow["lost_cells"].items()

@@ -1,0 +1,115 @@
+import json
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from benthic_ground.adcp.review import USUAL
+from benthic_ground.rail.read.deployment import read_recording, with_adcp_file
+from benthic_ground.rail.recording import SelfRecorded
+from benthic_shared.errors import InputError
+from tests.support import adcp_files
+from tests.support.commands import benthic
+
+OFFSET_S, DRIFT = -7243.3, 2.5e-4
+
+
+def flow_m_s(_, position_m):
+    return 0.1, 0.2 + 0.05 * position_m
+
+
+@pytest.fixture(scope="module")
+def recording(marina_logs):
+    return read_recording(marina_logs)
+
+
+@pytest.fixture(scope="module")
+def truth(marina_logs):
+    return pd.read_csv(marina_logs / "truth.csv")
+
+
+def clock_of(recording, offset_s, drift=0.0):
+    start_s, utc_s = recording.imu.time_s[0], recording.utc.offset_s[0]
+    return lambda time_s: time_s + utc_s + offset_s + drift * (time_s - start_s)
+
+
+@pytest.fixture(scope="module")
+def pd0(recording, truth, tmp_path_factory):
+    path, clock_s = tmp_path_factory.mktemp("pd0") / "a.000", clock_of(recording, OFFSET_S, DRIFT)
+    return adcp_files.carried(path, truth, flow_m_s, clock_s=clock_s, x_axis_deg=70, every_s=1)
+
+
+def numbers(text):
+    return [float(word) for word in re.findall(r"(?:is|gains) ([-+\d.]+)", text)]
+
+
+def test_process_finds_the_clock_and_the_mounting_and_averages_each_dwell(
+    marina_logs, truth, pd0, tmp_path
+):
+    logs = shutil.copytree(marina_logs, tmp_path / "logs", ignore=shutil.ignore_patterns("*.jpg"))
+    said = benthic("process", logs, "--out", tmp_path, "--adcp", pd0, "--method", "paper").ok()
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    offset_s, _, x_axis_deg = numbers(summary["adcp"]["fit"])
+    assert offset_s == pytest.approx(OFFSET_S, abs=0.5)
+    assert x_axis_deg == pytest.approx(70, abs=2)
+    assert said.count("found from the hops") == 2
+    assert "a.000" in summary["provenance"]["inputs_sha256"]
+    flow = pd.read_csv(tmp_path / "flow.csv").query("cell <= 3")
+    assert (flow.flag == 1).mean() > 0.95
+    assert flow.along_m_s.mean() == pytest.approx(0.1, abs=0.015)
+    left_m_s = (
+        flow.across_m_s - flow_m_s(0, np.interp(flow.time_s, truth.time_s, truth.position_m))[1]
+    )
+    assert left_m_s.mean() == pytest.approx(0, abs=0.01)
+    assert left_m_s.std() == pytest.approx(flow.error_m_s.mean(), rel=0.4)
+    assert left_m_s.std() < 0.025
+    assert xr.load_dataset(tmp_path / "flow.nc").instrument == "Teledyne RDI Workhorse"
+
+
+def test_the_users_clock_is_used_and_checked(recording, pd0):
+    right = with_adcp_file(recording, SelfRecorded(pd0, OFFSET_S, DRIFT * 86_400, 70), USUAL)
+    assert right.adcp_fit.count("as given") == 2
+    assert not any("hops" in warning for warning in right.warnings)
+    assert np.mean(right.profiles.velocity_m_s[..., 0]) == pytest.approx(0.1, abs=0.003)
+    wrong = with_adcp_file(recording, SelfRecorded(pd0, OFFSET_S + 8), USUAL)
+    assert re.search(r"hops put the ADCP's clock -[78]\.\d s from", " ".join(wrong.warnings))
+
+
+def test_without_the_thrust_the_hops_are_trusted_less(recording, pd0):
+    read = with_adcp_file(replace(recording, thruster=None), SelfRecorded(pd0), USUAL)
+    assert "by its compass" in read.adcp_fit
+    assert "Give --adcp-offset-s" in " ".join(read.warnings)
+
+
+def test_a_signature_whose_clock_was_never_set(recording, truth, tmp_path):
+    how = {
+        "clock_s": lambda time_s: time_s + 1000,
+        "x_axis_deg": -150,
+        "nortek": True,
+        "every_s": 1,
+    }
+    path = adcp_files.carried(tmp_path / "a.ad2cp", truth, flow_m_s, **how)
+    read = with_adcp_file(recording, SelfRecorded(path), USUAL)
+    offset_s, _, x_axis_deg = numbers(read.adcp_fit)
+    assert offset_s == pytest.approx(1000 - recording.utc.offset_s[0], abs=0.5)
+    assert x_axis_deg == pytest.approx(-150, abs=2)
+
+
+def test_a_file_with_no_hops_in_it_is_not_fitted_to_them(recording, truth, tmp_path):
+    still = truth.assign(position_m=0.0)[: len(truth) // 3]
+
+    def read(offset_s):
+        how = {"clock_s": clock_of(recording, offset_s), "x_axis_deg": 30, "every_s": 1}
+        path = adcp_files.carried(tmp_path / f"{offset_s}.000", still, flow_m_s, **how)
+        return with_adcp_file(recording, SelfRecorded(path), USUAL)
+
+    trusted = read(0)
+    assert "its clock is taken on trust" in " ".join(trusted.warnings)
+    assert "by its compass" in trusted.adcp_fit
+    assert numbers(trusted.adcp_fit)[2] == pytest.approx(30 + 9, abs=0.5)
+    with pytest.raises(InputError, match="Give --adcp-offset-s"):
+        read(86_400)
