@@ -60,6 +60,11 @@ def white_noise_sd(values: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(kept, dtype=float)) / 6))
 
 
+def running_integral(values: Floats, along: Floats) -> Floats:
+    """By trapezoids, from zero."""
+    return np.insert(np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(along)), 0, 0)
+
+
 def runs_of(mask: Booleans) -> tuple[Integers, Integers]:
     """The first index of each run of true values, and the index after its last."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
@@ -68,6 +73,12 @@ def runs_of(mask: Booleans) -> tuple[Integers, Integers]:
 
 def within(time_s: Floats, start_s: Floats, end_s: Floats) -> Booleans:
     """Which times lie in any of the intervals, which may overlap."""
+    if time_s.ndim == 1 and len(time_s) > 8 * len(start_s) and np.all(time_s[1:] >= time_s[:-1]):
+        # It is quicker to find the few edges among the many times.
+        count = len(time_s) + 1
+        opened = np.bincount(np.searchsorted(time_s, start_s), minlength=count)
+        opened -= np.bincount(np.searchsorted(time_s, end_s, "right"), minlength=count)
+        return np.cumsum(opened[:-1]) > 0
     begun = np.searchsorted(np.sort(start_s), time_s, "right")
     return begun > np.searchsorted(np.sort(end_s), time_s, "left")
 

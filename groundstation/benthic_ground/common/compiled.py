@@ -24,7 +24,7 @@ def hot(function: F) -> F:
 
     It can then do without reference counts, which would cost more than its arithmetic.
     """
-    compile_ = numba.njit(cache=True, nogil=True, _nrt=False, **_OPTIONS)
+    compile_ = numba.njit(cache=True, nogil=True, _nrt=False, forceinline=True, **_OPTIONS)
     return cast(F, keyed_on_imports(compile_(function)))
 
 

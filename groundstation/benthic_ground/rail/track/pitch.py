@@ -1,14 +1,15 @@
 """The six-state linear model of Das's thesis (3.52): the published three, and three of pitch.
 
 The thesis prints coefficients that disagree with its own drag figure, so they are derived here
+from benthic_ground.common.arrays import Floats
 from its lengths and stiffness, and from the mission's mass and drag.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
+from benthic_ground.common.arrays import Floats
 from benthic_ground.rail.recording import Fixes, Recording
 from benthic_ground.rail.track.paper import STEP_S, centred, mean_thrust_n, paper_problem
 from benthic_ground.rail.track.signals import bin_means
@@ -20,6 +21,10 @@ _STIFFNESS_N_M = 21.9
 # The thesis gives no noise for these. Pitch has a wide margin, as the IMU's output lags.
 _PITCH_SD_RAD = 0.02
 _RATE_SD_RAD_S = 0.007
+
+
+def _side_by_side(first: Floats, second: Floats) -> Floats:
+    return np.block([[first, 0 * first], [0 * second, second]])
 
 
 def pitch_problem(
@@ -34,9 +39,10 @@ def pitch_problem(
     )
     loads = -vehicle.drag_n_s_m * np.outer([1, _DRAG_HEIGHT_M], [0, 1, 0, 0, _DRAG_HEIGHT_M, 0])
     loads[1, 3] = -_STIFFNESS_N_M
-    chain = np.array([[1, STEP_S, 0], [0, 1, STEP_S], [0, 0, 0]])
-    transition = block_diag(chain, chain)
-    transition[[2, 5]] = inverse_mass @ loads
+    # Each line of the step uses the newest values. With the old ones, a swing grows without bound.
+    chain = np.array([[1, STEP_S, STEP_S**2], [0, 1, STEP_S], [0, 0, 0]])
+    transition = _side_by_side(chain, chain)
+    transition[[2, 5]] = inverse_mass @ loads @ transition
     per_newton = np.zeros(6)
     per_newton[[2, 5]] = inverse_mass @ [1, _THRUST_HEIGHT_M]
     angles = [
@@ -50,11 +56,11 @@ def pitch_problem(
         base,
         transition=transition,
         drive=np.outer(mean_thrust_n(recording, grid_s), per_newton),
-        noise=block_diag(base.noise, base.noise / _MASS_HEIGHT_M**2),
+        noise=_side_by_side(base.noise, base.noise / _MASS_HEIGHT_M**2),
         spread_noise=np.zeros((6, 6)),
         rows=rows,
         measured=np.column_stack([base.measured, *map(centred, angles)]),
         variance=np.column_stack([base.variance, angle_variance]),
         first_mean=np.append(base.first_mean, np.zeros(3)),
-        first_covariance=block_diag(base.first_covariance, 0.01 * np.eye(3)),
+        first_covariance=_side_by_side(base.first_covariance, 0.01 * np.eye(3)),
     )

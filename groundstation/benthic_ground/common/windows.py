@@ -1,0 +1,24 @@
+"""Statistics over a sliding window, centred on each value. SciPy's take too long to import."""
+
+import numpy as np
+
+from benthic_ground.common.arrays import Booleans, Floats
+
+
+def running_mean(values: Floats, size: int) -> Floats:
+    padded = np.pad(values, (size // 2 + 1, (size - 1) // 2), mode="symmetric")
+    totals = np.cumsum(padded, dtype=float)
+    return np.asarray((totals[size:] - totals[:-size]) / size)
+
+
+def running_median(values: Floats, size: int) -> Floats:
+    """`size` is odd."""
+    padded = np.pad(values, size // 2, mode="reflect")
+    if size == 3:
+        low, high = np.minimum(padded[:-2], values), np.maximum(padded[:-2], values)
+        return np.asarray(np.clip(padded[2:], low, high))
+    return np.sort(np.lib.stride_tricks.sliding_window_view(padded, size))[:, size // 2]
+
+
+def widened(mask: Booleans, reach: int) -> Booleans:
+    return running_mean(mask.astype(float), 2 * reach + 1) > 0
