@@ -8,8 +8,8 @@ import numpy as np
 from filterpy.kalman import KalmanFilter
 
 from benthic_ground.rail.read.deployment import read_recording
-from benthic_ground.rail.track.locate import survey
 from benthic_ground.rail.track.paper import paper_problem
+from benthic_ground.rail.track.survey import survey
 from benthic_ground.rail.track.two_filter import smooth
 from tests.benchmarks.measure import best_seconds, cost, print_table
 from tests.support.peers import statsmodels_smoother

@@ -45,6 +45,13 @@ class Fixes(Series):
 
 
 @dataclass(frozen=True)
+class Depths(Series):
+    """Of a pressure sensor on the robot, so the tide is in it."""
+
+    depth_m: Floats
+
+
+@dataclass(frozen=True)
 class Rests(Series):
     """`time_s` is when each began."""
 
@@ -114,6 +121,7 @@ class Recording:
     power: Power | None = None
     profiles: Profiles | None = None
     adcp_height_m: float = 0.0
+    depth: Depths | None = None
     adcp_instrument: str = "SonTek Argonaut-XR"
     adcp_file: SelfRecorded | None = None
     adcp_fit: str = ""  # that file's clock and mounting, and how each is known, in words

@@ -44,6 +44,7 @@ def read_rail_tables(folder: Path, mission: Mission) -> rec.Recording:
     magnetometer = read(rec.Magnetometer, "magnetometer.csv", compact=True)
     fixes = read(rec.Fixes, "fixes.csv")
     rests = read(rec.Rests, "rests.csv", key="start_s")
+    depth = read(rec.Depths, "depth.csv")
     # Only the last rest may run on for good.
     if rests and (endless := rests.end_s[:-1] > max(leader_s[-1], rests.end_s[-1])).any():
         wild_s = rests.end_s[:-1][endless][0]
@@ -51,7 +52,7 @@ def read_rail_tables(folder: Path, mission: Mission) -> rec.Recording:
         rests = rests.take(~np.append(endless, False))
     _check_imu(folder / "imu.csv", imu)
     others = {"thruster": thruster, "magnetometer": magnetometer, "fixes": fixes, "rests": rests}
-    for name, series in others.items():
+    for name, series in (others | {"depth": depth}).items():
         if series is not None:
             _check_clock(folder / f"{name}.csv", series, imu)
             _check_values(folder / f"{name}.csv", series, mission)
@@ -59,7 +60,7 @@ def read_rail_tables(folder: Path, mission: Mission) -> rec.Recording:
         raise InputError(f"{folder}: nothing fixes a position. Add magnetometer.csv or fixes.csv.")
     utc = rec.UtcOffsets(np.zeros(1), np.zeros(1)) if clocks["imu.csv"] else None
     signals = imu, thruster, magnetometer, fixes, rests
-    return rec.Recording(mission, *signals, utc=utc, warnings=tuple(warnings))
+    return rec.Recording(mission, *signals, depth=depth, utc=utc, warnings=tuple(warnings))
 
 
 def _spread(values: Floats) -> float:
@@ -105,6 +106,10 @@ def _check_values(path: Path, series: Series, mission: Mission) -> None:
         off_rail = np.abs(series.position_m - span_m / 2) > 0.6 * span_m + 0.1
         rules.append((off_rail, f"position_m must be in metres, from 0 to {span_m:g}"))
         rules.append((series.position_sd_m < 0, "position_sd_m must not be negative"))
+    elif isinstance(series, rec.Depths):
+        expected_m = mission.rail.depth_m or 0.0
+        odd = not -0.5 < np.median(series.depth_m) < (3 * expected_m + 10 if expected_m else 1000)
+        rules.append((np.full(len(series), odd), "depth_m must be in metres below the surface"))
     elif isinstance(series, rec.Rests):
         rules.append((series.end_s < series.time_s, "end_s must not come before start_s"))
     for broken, rule in rules:

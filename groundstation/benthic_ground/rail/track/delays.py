@@ -1,9 +1,9 @@
 """What is left in doubt when the robot's computer is held up between an act and its time stamp."""
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from benthic_ground.common.arrays import Floats
+from benthic_ground.common.windows import running_median
 from benthic_ground.rail.recording import Recording, Thruster
 from benthic_ground.rail.track.signals import at_rest, held_integral, thrust_n
 from benthic_shared.log.records import MOTOR_WATCHDOG_S
@@ -21,7 +21,7 @@ def reading_delays_s(recording: Recording) -> Floats:
     assert recording.magnetometer
     time_s = recording.magnetometer.time_s
     gaps_s = np.diff(time_s, prepend=time_s[:1])
-    delays_s = np.maximum(gaps_s - median_filter(gaps_s, _NEIGHBOURS, mode="mirror"), 0)
+    delays_s = np.maximum(gaps_s - running_median(gaps_s, _NEIGHBOURS), 0)
     return np.where(at_rest(recording, time_s) & at_rest(recording, time_s - gaps_s), 0.0, delays_s)
 
 

@@ -18,6 +18,14 @@ class Track(Series):
     position_m: Floats
     position_sd_m: Floats
     velocity_m_s: Floats
+    height_m: Floats | None = None  # on a cable: above the robot's level at the left marker
+    height_sd_m: Floats | None = None
+
+    def height_at(self, time_s: Floats) -> Floats:
+        """Zero on a rail, and where it is not known."""
+        if self.height_m is None:
+            return np.zeros(np.shape(time_s))
+        return np.asarray(np.nan_to_num(np.interp(time_s, self.time_s, self.height_m)))
 
     def at(self, time_s: Floats) -> tuple[Floats, Floats]:
         """Position and its standard deviation."""
@@ -55,10 +63,22 @@ class Leans(Series):
 
 
 @dataclass(frozen=True)
+class Check:
+    """How well the default method could test a piece's band, and what it was up against."""
+
+    arrivals: int
+    widening: float  # their RMS miss, in the filter's deviations
+    wave_period_s: float  # 0 unless waves outweigh gusts
+    gust_m_s: float
+    accel_noise_m_s2: float  # in a root hertz, under thrust
+
+
+@dataclass(frozen=True)
 class Estimate:
     track: Track
     incidents: tuple[Incident, ...] = ()
     leans: Leans = field(default_factory=lambda: Leans(*np.empty((2, 0))))
+    check: Check | None = None
 
     def kept(self, piece: Piece) -> "Estimate":
         """Without the piece's margins, and thinned."""
@@ -66,7 +86,7 @@ class Estimate:
         track = thin_track(self.track.take((time_s >= first_s) & (time_s < last_s)))
         middle_kept = (first_s <= (i.start_s + i.end_s) / 2 < last_s for i in self.incidents)
         incidents = tuple(compress(self.incidents, middle_kept))
-        return Estimate(track, incidents, self.leans.between(first_s, last_s))
+        return Estimate(track, incidents, self.leans.between(first_s, last_s), self.check)
 
 
 def maybe_score(track: Track, time_s: Floats, true_m: Floats) -> Score | None:

@@ -1,16 +1,18 @@
 """Works out which marker each visit was, by a hidden Markov model over the visits.
 
-The evidence is the thrust spent between visits, and that a patrol stops and turns at the ends.
-A visit may be false, and markers may be missed between two visits.
+The evidence is the distance between visits, by the thrust spent or by a fitted motion, and that
+a patrol stops and turns at the ends. A visit may be false, and markers may be missed.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats, Integers, within
 from benthic_ground.rail.recording import Recording
+from benthic_ground.rail.track.estimate import Track
 from benthic_ground.rail.track.sessions import gaps_in
 from benthic_ground.rail.track.signals import along_rail_m_s2, held_at, held_integral, thrust_n
 from benthic_ground.rail.track.visits import LONGEST_DROPOUT_S, Visits
@@ -25,7 +27,8 @@ _MID_RAIL_START_ODDS = 0.1
 _RETURN_ODDS = 0.3
 _FLEETING_END_ODDS = 0.02
 _FLEETING_S = 1.0
-_USUAL_SCATTER = 0.2  # of a leg's length
+_USUAL_SCATTER, _FITTED_SCATTER = 0.2, 0.1  # of a leg's length
+_FIELD_M = 0.12  # how wide a marker is seen
 _DOUBT_SD = 1.6  # how many deviations away the furthest likely marker is put
 _LEAVING_S = 0.5
 _SLACK_M = 0.08
@@ -68,15 +71,19 @@ def identify_markers(
     visits: Visits,
     session_s: tuple[float, float],
     unlogged_s: tuple[Floats, Floats],
+    motion: Track | None,
 ) -> Identities:
-    """For the visits of one unbroken session."""
+    """For the visits of one unbroken session. Only changes in `motion`'s position count."""
     if not len(visits):
         return Identities(np.empty(0, int), np.empty(0))
     if not recording.thruster:
         return _assume_patrol(recording, visits)
-    chain = _Chain(
-        recording, _measure_odometry(recording, visits, session_s, unlogged_s), len(visits)
-    )
+    odometry = _measure_odometry(recording, visits, session_s, unlogged_s)
+    if motion:
+        odometry = _by_motion(
+            odometry, motion, visits, session_s, np.diff(recording.mission.rail.markers_m)
+        )
+    chain = _Chain(recording, odometry, len(visits))
     marker = chain.most_likely()
     markers_m = np.array(recording.mission.rail.markers_m)
     offsets_m = np.abs(markers_m[None, :] - markers_m[marker][:, None])
@@ -121,6 +128,28 @@ def _measure_odometry(
     return _Odometry(right_m, left_m, blind, unknown, fleeting, leaving, real_gains, scatter)
 
 
+def _by_motion(
+    by_thrust: _Odometry,
+    motion: Track,
+    visits: Visits,
+    session_s: tuple[float, float],
+    gaps_m: Floats,
+) -> _Odometry:
+    edges_s = np.column_stack([visits.time_s, visits.end_s]).ravel()
+    moves_m = np.diff(motion.at(np.concatenate([session_s[:1], edges_s, session_s[1:]]))[0])
+    # A leg runs between the edges of two markers' fields.
+    moves_m[::2] += np.sign(moves_m[::2]) * (np.abs(moves_m[::2]) > 2 * _FIELD_M) * _FIELD_M
+    right_m, left_m = (np.insert(np.cumsum(np.maximum(s * moves_m, 0)), 0, 0) for s in (1, -1))
+    return replace(
+        by_thrust,
+        right_m=right_m,
+        left_m=left_m,
+        leaving=np.sign(moves_m[2::2]) * (np.abs(moves_m[2::2]) > 4 * _FIELD_M),
+        gains=(1.0, 1.0),
+        scatter=min(_scatter(np.abs(moves_m[2:-1:2]), gaps_m, 0.03), _FITTED_SCATTER),
+    )
+
+
 def _weighted_median(lengths_m: Floats) -> float:
     return float(np.quantile(lengths_m, 0.5, weights=lengths_m, method="inverted_cdf"))
 
@@ -135,13 +164,13 @@ def _gain(legs_m: Floats, gaps_m: Floats) -> float | None:
     return gain if agreeing >= 3 or 0.15 < gain < 2 else None
 
 
-def _scatter(legs_m: Floats, gaps_m: Floats) -> float:
+def _scatter(legs_m: Floats, gaps_m: Floats, least: float = 0.08) -> float:
     """How far legs typically are from the nearest distance between markers, as a share of it."""
     whole_m = legs_m[legs_m > gaps_m.min(initial=np.inf) / 2]
     if len(whole_m) < 8:
         return _USUAL_SCATTER
     misses = np.abs(whole_m[:, None] / np.unique(gaps_m) - 1).min(axis=1)
-    return float(np.clip(2 * np.median(misses), 0.08, 0.3))
+    return float(np.clip(2 * np.median(misses), least, 0.3))
 
 
 def _log_student(error: Floats, scale: Floats | float) -> Floats:
@@ -164,9 +193,11 @@ class _Chain:
         self._mid_rail = (index > 0) & (index < index[-1])
         # A false visit's odometry could be anything up to a whole gap.
         self._gap_m = rail.span_m / len(index)
+        # Each is needed by three passes along the chain.
+        self._link, self._turn = cache(self._weigh_link), cache(self._weigh_turn)
         self._false = np.log(_FALSE_ODDS / self._gap_m)
 
-    def _turn(self, visit: int) -> Floats:
+    def _weigh_turn(self, visit: int) -> Floats:
         before, after = (self._odometry.leg(n - 1, n) for n in (visit, visit + 1))
         net_before, net_after = before[0] - before[1], after[0] - after[1]
         turned = net_before * net_after < 0 and min(abs(net_before), abs(net_after)) > _SLACK_M
@@ -181,7 +212,7 @@ class _Chain:
             weight[-1 if leaving > 0 else 0] += np.log(_MID_RAIL_TURN_ODDS)
         return weight
 
-    def _link(self, before: int, after: int) -> Floats:
+    def _weigh_link(self, before: int, after: int) -> Floats:
         """[marker before, marker after], for two visits with only false ones between."""
         right_m, left_m, blind = self._odometry.leg(before, after)
         scale_m = _SLACK_M + self._odometry.scatter * (

@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.ndimage import uniform_filter1d
 
-from benthic_ground.common.arrays import Booleans, Floats, white_noise_sd, within
+from benthic_ground.common.arrays import Booleans, Floats, running_integral, white_noise_sd, within
+from benthic_ground.common.windows import running_mean
 from benthic_ground.rail.recording import Fixes, Recording
 from benthic_ground.rail.track.grid import anywhere_on_rail, even_grid, fixes_on_grid
 from benthic_ground.rail.track.sessions import gaps_in
@@ -49,7 +48,7 @@ def _measured_problem(
     gained_m_s, variance = np.zeros(len(grid_s)), np.full(len(grid_s), _UNSEEN_ACCEL_SD_M_S2**2)
     if len(imu) > 2:
         accel_m_s2 = along_rail_m_s2(imu)
-        speed_m_s = cumulative_trapezoid(accel_m_s2, imu.time_s, initial=0)
+        speed_m_s = running_integral(accel_m_s2, imu.time_s)
         gained_m_s = np.diff(np.interp(np.append(grid_s, end_s + step_s), imu.time_s, speed_m_s))
         variance = np.interp(grid_s, imu.time_s, _sample_variance(accel_m_s2, step_s))
         unseen = _unseen(imu.time_s, grid_s, step_s)
@@ -76,7 +75,7 @@ def _measured_problem(
 def _sample_variance(accel_m_s2: Floats, step_s: float) -> Floats:
     """Scatter from sample to sample, which rises with vibration and at sharp changes."""
     steps = np.diff(accel_m_s2, prepend=accel_m_s2[0]) ** 2 / 2
-    local = uniform_filter1d(steps, max(5, round(_VIBRATION_WINDOW_S / step_s)))
+    local = running_mean(steps, max(5, round(_VIBRATION_WINDOW_S / step_s)))
     floor = max(white_noise_sd(accel_m_s2) / 2, _LEAST_NOISE_M_S2)
     return np.asarray(np.maximum(local, floor**2))
 

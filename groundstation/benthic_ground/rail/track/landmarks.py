@@ -6,9 +6,10 @@ import numpy as np
 
 from benthic_ground.common.arrays import Floats, Integers, white_noise_sd
 from benthic_ground.rail.recording import Recording
+from benthic_ground.rail.track.estimate import Track
 from benthic_ground.rail.track.identify import FALSE_VISIT, identify_markers
 from benthic_ground.rail.track.unlogged import find_unlogged
-from benthic_ground.rail.track.visits import Visits, find_visits
+from benthic_ground.rail.track.visits import Visits
 
 # Strengths come from each marker's first visits, so that later data does not change them.
 _STRENGTH_VISITS = 12
@@ -42,12 +43,13 @@ class Landmarks:
         return every.time_s - 0.3, every.end_s + 0.3
 
 
-def find_landmarks(recording: Recording, sessions: list[tuple[float, float]]) -> Landmarks:
-    found = find_visits(recording)
+def find_landmarks(
+    recording: Recording, sessions: list[tuple[float, float]], found: Visits, motion: Track | None
+) -> Landmarks:
     parts = [found.between(*session) for session in sessions]
     unlogged_s = find_unlogged(recording)
     identities = [
-        identify_markers(recording, part, session, unlogged_s)
+        identify_markers(recording, part, session, unlogged_s, motion)
         for part, session in zip(parts, sessions, strict=True)
     ]
     visits = Visits.join(parts)

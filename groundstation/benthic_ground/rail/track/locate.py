@@ -8,16 +8,20 @@ import numpy as np
 
 from benthic_ground.common.arrays import Floats
 from benthic_ground.rail.recording import Fixes, Recording
+from benthic_ground.rail.track.cable import with_heights
+from benthic_ground.rail.track.doubts import find_doubts
 from benthic_ground.rail.track.estimate import Estimate, Incident, Leans, Track
-from benthic_ground.rail.track.fixes import marker_fixes, merge_fixes
+from benthic_ground.rail.track.fixes import merge_fixes
 from benthic_ground.rail.track.grid import anywhere_on_rail
 from benthic_ground.rail.track.inertial import inertial_problem
-from benthic_ground.rail.track.landmarks import Landmarks, find_landmarks
+from benthic_ground.rail.track.landmarks import Landmarks
 from benthic_ground.rail.track.paper import paper_problem
 from benthic_ground.rail.track.pitch import pitch_problem
-from benthic_ground.rail.track.schedule import estimate_coupled, estimate_pieces
-from benthic_ground.rail.track.sessions import Piece, cut_pieces, find_sessions
+from benthic_ground.rail.track.revisit import settle
+from benthic_ground.rail.track.schedule import estimate_pieces
+from benthic_ground.rail.track.sessions import Piece
 from benthic_ground.rail.track.store import Store
+from benthic_ground.rail.track.survey import Survey, survey
 from benthic_ground.rail.track.two_filter import LinearProblem, Passes, smooth
 from benthic_shared.errors import InputError
 
@@ -30,17 +34,6 @@ _GAP_EDGE_S = 1.0
 
 
 @dataclass(frozen=True)
-class Survey:
-    """What every method starts from."""
-
-    sessions: list[tuple[float, float]]
-    landmarks: Landmarks
-    fixes: Fixes
-    pieces: list[Piece]
-    breaks_s: Floats  # [break, start or end]: the gaps between sessions, but for sleeps
-
-
-@dataclass(frozen=True)
 class Located:
     method: str
     track: Track
@@ -49,19 +42,7 @@ class Located:
     leans: Leans  # empty unless the method models pitch
     breaks_s: Floats  # as in the survey
     warnings: tuple[str, ...]
-
-
-def survey(recording: Recording) -> Survey:
-    sessions = find_sessions(recording)
-    edges_s = np.ravel(sessions)
-    gaps_s = edges_s[1:-1].reshape(-1, 2)
-    breaks_s = gaps_s[~recording.slept(*gaps_s.T)]
-    # A robot wakes where it fell asleep, so the count of markers carries on until a break.
-    unbroken_s = np.concatenate([edges_s[:1], *breaks_s, edges_s[-1:]]).reshape(-1, 2)
-    landmarks = find_landmarks(recording, [(start_s, end_s) for start_s, end_s in unbroken_s])
-    fixes = merge_fixes(marker_fixes(recording, landmarks), recording.fixes)
-    pieces = [p for span in sessions for p in cut_pieces(*span, fixes.between(*span).time_s)]
-    return Survey(sessions, landmarks, fixes, pieces, breaks_s)
+    doubts: tuple[str, ...]  # why the track is poor, and what would help
 
 
 def _choose_method(recording: Recording, method: str) -> str:
@@ -85,16 +66,20 @@ def locate(recording: Recording, method: str = "auto", cache: Path | None = None
         return Estimate(passes.smoothed).kept(piece)
 
     if method == "auto":
-        estimates = estimate_coupled(recording, found.landmarks, found.pieces, Store(cache))
+        found, model, estimates = settle(recording, found, Store(cache))
     else:
-        estimates = estimate_pieces(found.pieces, linear, {})
+        model, estimates = None, estimate_pieces(found.pieces, linear, {})
     incidents = tuple(incident for estimate in estimates for incident in estimate.incidents)
     track = _add_doubt(Track.join([estimate.track for estimate in estimates]), found.landmarks)
     leans = Leans.join([estimate.leans for estimate in estimates])
+    doubts = find_doubts(recording, track, [e.check for e in estimates if e.check])
     del estimates
     track = _mark_gaps(track, found.breaks_s, recording.mission.rail.span_m)
     warnings = _warnings(recording, found)
-    return Located(method, track, found.fixes, incidents, leans, found.breaks_s, warnings)
+    if recording.mission.rail.support == "cable":
+        track, notes = with_heights(recording, track, model)
+        warnings += notes
+    return Located(method, track, found.fixes, incidents, leans, found.breaks_s, warnings, doubts)
 
 
 def linear_passes(

@@ -10,7 +10,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from benthic_ground.common.arrays import Floats, evenly_chosen
 from benthic_ground.rail.recording import Recording, Thruster
@@ -141,7 +140,8 @@ def _expected(recording: Recording, thruster: Thruster, grid_s: Floats) -> tuple
     )
     kept = math.exp(-_STEP_S * vehicle.drag_n_s_m / vehicle.mass_kg)
     final_m_s = np.diff(impulse_n_s) / _STEP_S / vehicle.drag_n_s_m
-    speed_m_s = lfilter([1 - kept], [1, -kept], final_m_s)[_RUN_UP_STEPS - 1 :]
+    response = (1 - kept) * kept ** np.arange(len(final_m_s))
+    speed_m_s = np.convolve(final_m_s, response)[_RUN_UP_STEPS - 1 : len(final_m_s)]
     return np.diff(speed_m_s) / _STEP_S, (speed_m_s[1:] + speed_m_s[:-1]) / 2
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from benthic_ground.common.threads import worker_threads
 from benthic_ground.rail.recording import Fixes, Recording
 from benthic_ground.rail.track.coupled import fit
+from benthic_ground.rail.track.coupled.learner import Model
 from benthic_ground.rail.track.coupled.piece import Evidence, PieceFit
 from benthic_ground.rail.track.estimate import Estimate
 from benthic_ground.rail.track.fixes import merge_fixes
@@ -65,11 +66,11 @@ def _calibration_pieces(landmarks: Landmarks, pieces: list[Piece]) -> list[Piece
 
 def learn_model(
     recording: Recording, landmarks: Landmarks, pieces: list[Piece], store: Store
-) -> tuple[fit.Model, dict[Piece, Estimate]]:
+) -> tuple[Model, dict[Piece, Estimate]]:
     chosen = _calibration_pieces(landmarks, pieces)
     key = store.key(recording, landmarks, chosen, "calibration")
     if stored := store.maybe_load(key):
-        model = fit.Model(
+        model = Model(
             stored["values"], stored["levels"], float(stored["widening"]), stored["doubt_m2"]
         )
         return model, {piece: unpack_estimate(stored, str(n)) for n, piece in enumerate(chosen)}
@@ -91,7 +92,7 @@ def learn_model(
 
 def estimate_coupled(
     recording: Recording, landmarks: Landmarks, pieces: list[Piece], store: Store
-) -> list[Estimate]:
+) -> tuple[Model, list[Estimate]]:
     model, done = learn_model(recording, landmarks, pieces, store)
 
     def estimate(piece: Piece, handed: Fixes | None) -> Estimate:
@@ -105,6 +106,4 @@ def estimate_coupled(
         store.save(key, pack_estimate(result))
         return result
 
-    estimates = estimate_pieces(pieces, estimate, done)
-    store.drop_unused()
-    return estimates
+    return model, estimate_pieces(pieces, estimate, done)

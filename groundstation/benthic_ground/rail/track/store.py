@@ -3,7 +3,7 @@
 import hashlib
 import json
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from benthic_ground.common.arrays import Series
 from benthic_ground.rail.recording import Recording
-from benthic_ground.rail.track.estimate import Estimate, Incident, Leans, Track
+from benthic_ground.rail.track.estimate import Check, Estimate, Incident, Leans, Track
 from benthic_ground.rail.track.landmarks import Landmarks
 from benthic_ground.rail.track.sessions import Piece
 from benthic_shared.host.files import replacing
@@ -45,6 +45,8 @@ class Store:
             visits = (landmarks.visits.end_s >= span[0]) & (landmarks.visits.time_s <= span[1])
             profiles = recording.profiles and recording.profiles.between(*span)
             arrays = [np.array(list(vars(piece).values())), landmarks.marker[visits]]
+            # Roughly, since more data moves a visit's edges a little.
+            arrays.append(landmarks.visits.time_s[visits] // 10)
             arrays += [np.clip(edges_s, *span) for edges_s in landmarks.unlogged_within(*span)]
             arrays.append(np.append(recording.image_times_s(*span), recording.thrust_refresh_s))
             tables: list[Series | None] = [part.imu, part.thruster, part.magnetometer, part.fixes]
@@ -77,11 +79,12 @@ class Store:
 
 
 def pack_estimate(estimate: Estimate, prefix: str = "") -> Arrays:
-    incidents = json.dumps([list(vars(incident).values()) for incident in estimate.incidents])
-    parts = {name: list(vars(getattr(estimate, name)).values()) for name in ("track", "leans")}
-    return {prefix + name: np.array(v) for name, v in (parts | {"incidents": incidents}).items()}
+    notes = [astuple(note) for note in (estimate.check, *estimate.incidents) if note]
+    parts = {name: [*getattr(estimate, name).columns().values()] for name in ("track", "leans")}
+    return {prefix + n: np.array(v) for n, v in (parts | {"notes": json.dumps(notes)}).items()}
 
 
 def unpack_estimate(arrays: Arrays, prefix: str = "") -> Estimate:
-    incidents = tuple(Incident(*row) for row in json.loads(str(arrays[f"{prefix}incidents"])))
-    return Estimate(Track(*arrays[f"{prefix}track"]), incidents, Leans(*arrays[f"{prefix}leans"]))
+    check, *incidents = json.loads(str(arrays[f"{prefix}notes"]))
+    track, leans = Track(*arrays[f"{prefix}track"]), Leans(*arrays[f"{prefix}leans"])
+    return Estimate(track, tuple(Incident(*row) for row in incidents), leans, Check(*check))

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from benthic_ground.common.arrays import Floats, Series, robust_sd, runs_of, thinned, white_noise_sd
+from benthic_ground.common.windows import running_median
 from benthic_ground.rail.recording import Magnetometer, Recording, Thruster
 from benthic_ground.rail.track.signals import at_rest, held_at
 
@@ -64,7 +64,7 @@ def _windows(magnetometer: Magnetometer) -> list[Magnetometer]:
 
 
 def _despiked(window: Magnetometer) -> Floats:
-    return np.asarray(median_filter(window.field.astype(float), 3, mode="mirror"))
+    return np.asarray(running_median(window.field.astype(float), 3))
 
 
 def _moving_field(window: Magnetometer, thruster: Thruster | None) -> Floats:

@@ -61,7 +61,7 @@ def level_table(results: Results) -> Table:
 
 
 def track_table(results: Results) -> Table:
-    return {name: c for name, c in vars(results.located.track).items() if c is not None}
+    return {name: c for name, c in results.located.track.columns().items() if c is not None}
 
 
 def _utc_texts(recording: Recording, time_s: Floats) -> NDArray[Any]:

@@ -9,7 +9,8 @@ import pytest
 from benthic_ground.rail.read.deployment import read_recording
 from benthic_ground.rail.track import sessions
 from benthic_ground.rail.track.coupled import fit
-from benthic_ground.rail.track.locate import locate, survey
+from benthic_ground.rail.track.locate import locate
+from benthic_ground.rail.track.survey import survey
 from tests.support.rigs import Bench
 from tests.support.scoring import scored, without
 

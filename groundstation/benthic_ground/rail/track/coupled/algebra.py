@@ -4,7 +4,8 @@ import math
 
 from benthic_ground.common.arrays import Floats
 from benthic_ground.common.compiled import hot, inlined
-from benthic_ground.rail.track.coupled.states import STATES, Terms
+from benthic_ground.rail.track.coupled.lanes import blend, dot
+from benthic_ground.rail.track.coupled.states import WAVE_SHIFT, Terms
 
 
 @inlined
@@ -15,13 +16,28 @@ def sum_terms(terms: Terms, k: int, values: Floats) -> float:
     return total
 
 
-@inlined
-def dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    # A constant bound would be unrolled into scalar code; this one is vectorised.
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+@hot
+def add(out: Floats, weight: float, row: Floats) -> None:
+    blend(out, 1.0, out, weight, row)
+
+
+@hot
+def copy(out: Floats, row: Floats) -> None:
+    blend(out, 0.5, row, 0.5, row)
+
+
+@hot
+def apply(matrix: Floats, row: Floats, out: Floats) -> None:
+    """out = row matrix. The matrix has only the rows of the states that are in use."""
+    blend(out, row[0], matrix[0], row[1], matrix[1])
+    for i in range(2, len(matrix)):
+        add(out, row[i], matrix[i])
+
+
+@hot
+def quadratic(matrix: Floats, row: Floats, work: Floats) -> float:
+    apply(matrix, row, work)
+    return dot(work, row)
 
 
 @hot
@@ -59,10 +75,30 @@ def integrate(f: Floats, step_s: float, out: Floats) -> None:
 
 
 @hot
-def add_product(row: Floats, matrix: Floats, out: Floats) -> None:
-    """out += row matrix, for a row that is mostly zeros."""
-    for i in range(STATES):
-        weight = row[i]
-        if weight != 0.0:
-            for c in range(matrix.shape[1]):
-                out[c] += weight * matrix[i, c]
+def turn_waves(by: Floats, rows: Floats) -> None:
+    """Apply the wave states' transition to each of these rows."""
+    w = WAVE_SHIFT
+    for n in range(len(rows)):
+        a, b, c, d = rows[n, w], rows[n, w + 1], rows[n, w + 2], rows[n, w + 3]
+        for i in range(4):
+            rows[n, w + i] = by[i, 0] * a + by[i, 1] * b + by[i, 2] * c + by[i, 3] * d
+
+
+@hot
+def turn_square(by: Floats, square: Floats) -> None:
+    """Likewise on both sides of a symmetric matrix."""
+    turn_waves(by, square)
+    for i in range(WAVE_SHIFT, WAVE_SHIFT + 4):
+        for j in range(i):
+            square[i, j], square[j, i] = (
+                square[j, i],
+                square[i, j] if j >= WAVE_SHIFT else square[j, i],
+            )
+    turn_waves(by, square[WAVE_SHIFT:])
+
+
+@hot
+def symmetrise(square: Floats) -> None:
+    for i in range(len(square)):
+        for j in range(i):
+            square[i, j] = square[j, i]

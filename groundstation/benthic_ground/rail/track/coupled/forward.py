@@ -10,12 +10,16 @@ from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.common.compiled import hot
 from benthic_ground.rail.track.coupled import states as st
 from benthic_ground.rail.track.coupled.algebra import (
-    add_product,
-    dot,
+    add,
+    apply,
+    copy,
+    turn_square,
+    turn_waves,
 )
 from benthic_ground.rail.track.coupled.dynamics import linearise
-from benthic_ground.rail.track.coupled.imu import imu_row
-from benthic_ground.rail.track.coupled.states import MEASUREMENTS, MOVING, STATES, Inputs, Trace
+from benthic_ground.rail.track.coupled.imu import imu_row, mend_sensitivity, yield_to_imu
+from benthic_ground.rail.track.coupled.lanes import LANES, aligned_zeros, blend, dot, multiply
+from benthic_ground.rail.track.coupled.states import MEASUREMENTS, MOVING, Inputs, Trace
 
 _OUTLIER_SD = 5.0
 
@@ -35,8 +39,7 @@ def _update(
 ) -> None:
     """Measurement m of step k, whose row is already in the trace."""
     row, gain = trace.row[k, m], trace.gain[k, m]
-    for i in range(STATES):
-        gain[i] = dot(p[i], row)
+    apply(p, row, gain)
     innovation = inputs.measured[k, m] - dot(row, x) - offset
     total = dot(row, gain) + inputs.variance[k, m]
     # A wild sample counts for less. Never a place, though: the filter could not recover.
@@ -44,21 +47,15 @@ def _update(
         total = (innovation / _OUTLIER_SD) ** 2
     root = 1 / math.sqrt(total)
     # Taking off an outer square keeps P exactly symmetric.
-    for i in range(STATES):
-        gain[i] *= root
-    for i in range(STATES):
-        share = gain[i]
-        for j in range(len(gain)):
-            p[i, j] -= share * gain[j]
-    add_product(row, sensitivity, derivative)
-    for i in range(STATES):
-        share = gain[i] * root
-        gain[i] = share
-        x[i] += share * innovation
-        for c in range(sensitivity.shape[1]):
-            sensitivity[i, c] -= share * derivative[c]
-    for c in range(sensitivity.shape[1]):
-        trace.whitened[taken, c] = derivative[c] * root
+    blend(gain, root, gain, 0.0, gain)
+    for i in range(len(p)):
+        add(p[i], -gain[i], gain)
+    blend(gain, root, gain, 0.0, gain)
+    add(x, innovation, gain)
+    for c in range(len(sensitivity)):
+        change = derivative[c] + dot(row, sensitivity[c])
+        add(sensitivity[c], -change, gain)
+        trace.whitened[taken, c] = change * root
     trace.innovation[k, m], trace.precision[k, m] = innovation, root * root
 
 
@@ -69,17 +66,37 @@ def _predict(
     """Apply the change to the moving states, in x, P and the sensitivities `s`."""
     for i in range(MOVING):
         offsets[i] += dot(rows[i], x)
-        add_product(rows[i], s, direct[i])
-        for j in range(STATES):
-            moved[i, j] = p[i, j] + dot(rows[i], p[j])
+        apply(p, rows[i], moved[i])
+        add(moved[i], 1.0, p[i])
+        for c in range(len(s)):
+            direct[i, c] += dot(rows[i], s[c])
     for i in range(MOVING):
         x[i] += offsets[i]
-        for c in range(s.shape[1]):
-            s[i, c] += direct[i, c]
+        copy(p[i], moved[i])
+        for c in range(len(s)):
+            s[c, i] += direct[i, c]
+    for i in range(MOVING):
         for j in range(i + 1):
             p[i, j] = p[j, i] = moved[i, j] + dot(moved[i], rows[j])
-        for j in range(MOVING, STATES):
-            p[i, j] = p[j, i] = moved[i, j]
+        for j in range(MOVING, len(p)):
+            p[j, i] = moved[i, j]
+
+
+@hot
+def _age(inputs: Inputs, k: int, x: Floats, p: Floats, sensitivity: Floats) -> None:
+    """The states that do not move by the model decay, and take new noise. `x` is one row."""
+    if k and len(p) > st.CALM_STATES:
+        turn_square(inputs.waves[k - 1], p)
+        turn_waves(inputs.waves[k - 1], x)
+        turn_waves(inputs.waves[k - 1], sensitivity)
+    decay = inputs.decay[k]
+    multiply(x[0], 1.0, decay)
+    for i in range(len(p)):
+        multiply(p[i], decay[i], decay)
+    for c in range(len(sensitivity)):
+        multiply(sensitivity[c], 1.0, decay)
+    for i in range(len(p)):
+        p[i, i] += inputs.noise[k, i]
 
 
 @hot
@@ -87,63 +104,67 @@ def _filter(
     inputs: Inputs,
     values: Floats,
     column: Integers,
-    x: Floats,
+    mean: Floats,
     trace: Trace,
     scratch: tuple[Floats, ...],
 ) -> None:
-    free = trace.sensitivity.shape[1]
-    p, sensitivity, direct, work, loads, offsets, last_change, derivative = scratch
-    taken = 0
+    p, sensitivity, direct, work, loads, derivatives, offsets, last_change, imu_offsets = scratch
+    x, taken = mean[0], 0
     for k in range(len(inputs.step_s)):
-        for i in range(STATES):
-            kept = inputs.decay[k, i]
-            if kept != 1.0:
-                x[i] *= kept
-                for j in range(STATES):
-                    p[i, j] *= kept
-                    p[j, i] *= kept
-                for c in range(free):
-                    sensitivity[i, c] *= kept
-            p[i, i] += inputs.noise[k, i]
+        _age(inputs, k, mean, p, sensitivity)
         for i in range(st.PITCH + 1):
             trace.mean[k, i] = x[i]
-            for j in range(STATES):
-                trace.covariance[k, i, j] = p[i, j]
-        for c in range(free):
-            trace.sensitivity[k, c] = sensitivity[st.POSITION, c]
+            copy(trace.covariance[k, i], p[i])
+        for c in range(trace.sensitivity.shape[1]):
+            trace.sensitivity[k, c] = sensitivity[c, st.POSITION]
         rows = trace.transition[k]
         for m in range(MEASUREMENTS):
-            if m == st.ACCEL:
+            # A kick that has grown may break the rollers free, so friction is then judged again.
+            for attempt in range(2 * (m == st.ACCEL)):
                 linearise(
                     inputs, k, values, column, x, p, last_change, rows, offsets, direct, work, loads
                 )
-            trace.precision[k, m] = trace.innovation[k, m] = offset = 0.0
+                for n in range(st.ACCEL, st.GYRO + 1):
+                    imu_offsets[n] = imu_row(
+                        n,
+                        inputs.step_s[k],
+                        values,
+                        column,
+                        x,
+                        rows,
+                        offsets,
+                        direct,
+                        trace.row[k, n],
+                        derivatives[n],
+                    )
+                if attempt or not yield_to_imu(
+                    inputs, k, values[st.MASS], trace.row[k], imu_offsets, x, p, work[0]
+                ):
+                    break
+            trace.precision[k, m] = trace.innovation[k, m] = 0.0
             if math.isnan(inputs.measured[k, m]):
                 continue
-            row = trace.row[k, m]
+            row, derivative = trace.row[k, m], derivatives[m]
             if m < st.ACCEL:
-                for j in range(STATES):
-                    row[j] = inputs.motion_rows[k, m, j] if j < 2 else inputs.other_rows[m, j]
-                derivative[:] = 0.0
+                copy(row, inputs.other_rows[m])
+                row[0], row[1] = inputs.motion_rows[k, m, 0], inputs.motion_rows[k, m, 1]
+                for c in range(len(derivative)):
+                    derivative[c] = 0.0
                 for n in range(inputs.derivatives.which.shape[2]):
                     c = column[inputs.derivatives.which[k, m, n]]
                     derivative[c] += inputs.derivatives.weight[k, m, n]
-            else:
-                step_s = inputs.step_s[k]
-                offset = imu_row(
-                    m, step_s, values, column, x, rows, offsets, direct, row, derivative
-                )
-            _update(inputs, trace, k, m, taken, offset, derivative, x, p, sensitivity)
+            _update(inputs, trace, k, m, taken, imu_offsets[m], derivative, x, p, sensitivity)
             taken += 1
+        mend_sensitivity(inputs, trace, k, column, sensitivity)
         _predict(rows, offsets, direct, x, p, work, sensitivity)
 
 
 def run_forward(inputs: Inputs, values: Floats, free: Integers, mean: Floats, trace: Trace) -> None:
     """Fills `trace`. `mean` is the first state, whose variance is the first step's noise."""
-    count = len(free)
+    count, states = len(free), st.STATES if len(inputs.waves) else st.CALM_STATES
     # Each parameter's place among the free ones. The fixed ones share a spare place after them.
     column = np.full(len(values), count)
     column[free] = np.arange(count)
-    matrices = (STATES, STATES), (STATES, count), (MOVING, count), (11, STATES), (3, count + 1)
-    scratch = tuple(np.zeros(shape) for shape in (*matrices, MOVING, MOVING, count + 1))
-    _filter(inputs, values, column, mean.copy(), trace, scratch)
+    matrices = (states, LANES), (count, LANES), (MOVING, count), (11, LANES), (3, count + 1)
+    shapes = *matrices, (MEASUREMENTS, count + 1), (MOVING,), (MOVING,), (MEASUREMENTS,)
+    _filter(inputs, values, column, mean[None].copy(), trace, tuple(map(aligned_zeros, shapes)))

@@ -1,10 +1,11 @@
 """Position from the shape of a marker's signal: its strength gives the distance to the marker."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats, Integers, Series, runs_of, within
+from benthic_ground.common.windows import widened
 from benthic_ground.rail.recording import Fixes, Recording
 from benthic_ground.rail.track.coupled import parameters as par
 from benthic_ground.rail.track.coupled.linear import Linear
@@ -49,7 +50,9 @@ def marker_samples(recording: Recording, landmarks: Landmarks) -> MarkerSamples:
     if not magnetometer or not len(visits):
         none, nowhere = np.empty(0), np.empty(0, int)
         return MarkerSamples(none, none, none, nowhere, nowhere, nowhere, none > 0, none, none)
-    time_s = magnetometer.time_s
+    near = within(magnetometer.time_s, visits.time_s, visits.end_s)
+    magnetometer = magnetometer.take(widened(near, 2 * _TREND_READINGS)) or magnetometer
+    recording, time_s = replace(recording, magnetometer=magnetometer), magnetometer.time_s
     visit = np.maximum(np.searchsorted(visits.time_s, time_s, "right") - 1, 0)
     during = np.flatnonzero((visits.time_s[visit] <= time_s) & (time_s <= visits.end_s[visit]))
     strength = landmarks.strength[marker[visit]]

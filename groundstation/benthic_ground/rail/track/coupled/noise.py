@@ -6,10 +6,12 @@ import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats
 from benthic_ground.rail.track.coupled import states as st
+from benthic_ground.rail.track.coupled.lanes import LANES
 from benthic_ground.rail.track.coupled.steps import Binned, Steps
+from benthic_ground.rail.track.coupled.waves import Sea, jerk_variance
 
-# A source's slot is its state, or STATES plus its measurement.
-ACCEL, GYRO, FIELD, FLOW = (st.STATES + m for m in (st.ACCEL, st.GYRO, st.FIELD, st.FLOW))
+# A source's slot is its state, or LANES plus its measurement.
+ACCEL, GYRO, FIELD, FLOW = (LANES + m for m in (st.ACCEL, st.GYRO, st.FIELD, st.FLOW))
 
 _TIME_CONSTANTS_S = {
     st.EDDY: 2.0,
@@ -46,19 +48,31 @@ SOURCES = (
     Source("pushing on an end stop", st.KICK, "stop thrust", 2.0),
     Source("brake going on", st.KICK, "braking", 0.1),
     Source("brake coming off", st.KICK, "releasing", 0.03),
-    Source("accelerometer at an end stop", ACCEL, "stop", 0.1),
-    Source("accelerometer under braking", ACCEL, "braking", 0.05),
     Source("torque kick", st.TORQUE_KICK, "white", 0.001),
+    Source("torque under way", st.TORQUE_KICK, "white thrust", 0.0002),
+    Source("swerve", st.SWERVE, "cubed", 0.001),
+    Source("swerve under way", st.SWERVE, "cubed thrust", 0.0002),
+    Source("swerve under braking", st.SWERVE, "braking", 0.001),
+    Source("swerve at a jolt", st.SWERVE, "jolt", 0.003),
+    Source("distrust", st.KICK, "measured", 0.25),
+    Source("distrust of torque", st.TORQUE_KICK, "measured", 0.08),
+    Source("waves", st.WAVE_JERK, "waves", 1.0),
     Source("accelerometer", ACCEL, "sample", 1.0),
     Source("accelerometer shaking", ACCEL, "sample thrust", 0.003),
+    Source("accelerometer jolts", ACCEL, "jolt", 1.0),
     Source("gyro", GYRO, "sample", 1.0),
     Source("gyro shaking", GYRO, "sample thrust", 0.0005),
     Source("field", FIELD, "sample", 1.0),
     Source("flow", FLOW, "sample", 0.02),
 )
 SLOTS = np.array([source.slot for source in SOURCES])
+# At their first levels these drown the vehicle's model, and leave the motion to the IMU alone.
+DISTRUST = np.array([source.pattern == "measured" for source in SOURCES])
+OF_SENSORS = np.isin(
+    SLOTS, (st.ACCEL_BIAS, st.GYRO_BIAS, st.FIELD_DRIFT, st.SWERVE, ACCEL, GYRO, FIELD)
+)
 # The sources that change from hour to hour, and that can be judged without the maps.
-WEATHER = np.isin(SLOTS, (st.EDDY, st.GUST, st.HOP_GAIN, ACCEL, GYRO))
+WEATHER = np.isin(SLOTS, (st.EDDY, st.GUST, st.HOP_GAIN, st.WAVE_JERK, ACCEL, GYRO))
 
 
 def first_levels(mass_kg: float, field_scale: float, sample_sd: dict[int, float]) -> Floats:
@@ -77,16 +91,21 @@ def first_levels(mass_kg: float, field_scale: float, sample_sd: dict[int, float]
 
 def decays(steps: Steps) -> Floats:
     """[step, state]: the share of each state that outlasts the step before."""
-    decay = np.ones((len(steps), st.STATES))
+    decay = np.ones((len(steps), LANES))
     for state, time_constant_s in _TIME_CONSTANTS_S.items():
         decay[:, state] = np.exp(-np.diff(steps.edges_s) / time_constant_s)
     decay[:, st.HOP_GAIN] = ~steps.hop_starts
-    decay[:, [st.KICK, st.TORQUE_KICK]] = 0
+    decay[:, [st.KICK, st.TORQUE_KICK, st.SWERVE]] = 0
     return decay
 
 
 def patterns(
-    steps: Steps, decay: Floats, at_stop: Booleans, drag_n_s_m: float, counts: dict[int, Binned]
+    steps: Steps,
+    decay: Floats,
+    at_stop: Booleans,
+    drag_n_s_m: float,
+    counts: dict[int, Binned],
+    sea: Sea | None,
 ) -> Floats:
     """[source, step]: the variance that each source adds at a level of one."""
     step_s, thrust_n = np.diff(steps.edges_s), steps.nominal_n
@@ -110,7 +129,29 @@ def patterns(
                 row = steps.releasing.astype(float)
             case "white":
                 row = 1 / step_s
+            case "measured":
+                row = np.isfinite(steps.accel_m_s2.mean + steps.gyro_rad_s.mean).astype(float)
+            case "cubed":
+                row = step_s**3
+            case "waves":
+                row = jerk_variance(sea, step_s)
+            case "jolt":
+                row = steps.jolt_m2_s4
             case _:
                 row = 1 / np.maximum(counts[source.slot].count, 1)
         rows.append(row * thrust_n**2 if by_thrust else row)
     return np.array(rows)
+
+
+def water_and_imu(levels: Floats, sea: Sea | None, steps: Steps) -> tuple[float, float, float]:
+    """The last three fields of a `Check`."""
+    level = dict(zip((source.name for source in SOURCES), levels, strict=True))
+    gust_m_s = float(np.sqrt(level["gust"] + level["eddy"]))
+    wavy = sea and sea.speed_m_s * np.sqrt(level["waves"]) > gust_m_s
+    driven = steps.nominal_n != 0
+    shaking = np.mean(steps.nominal_n[driven] ** 2) if driven.any() else 0.0
+    sample_s = np.ptp(steps.edges_s) / max(1.0, steps.accel_m_s2.count.sum())
+    density = np.sqrt(
+        (level["accelerometer"] + shaking * level["accelerometer shaking"]) * sample_s
+    )
+    return 2 * np.pi / sea.rate_rad_s if sea and wavy else 0.0, gust_m_s, float(density)

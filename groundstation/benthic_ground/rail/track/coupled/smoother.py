@@ -5,6 +5,7 @@ gives each noise source's evidence about its own size on the way.
 """
 
 import math
+import threading
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,12 +13,29 @@ import numpy as np
 
 from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.common.compiled import hot
+from benthic_ground.rail.track.coupled import states as st
+from benthic_ground.rail.track.coupled.algebra import (
+    add,
+    copy,
+    quadratic,
+    symmetrise,
+    turn_square,
+    turn_waves,
+)
 from benthic_ground.rail.track.coupled.forward import run_forward
-from benthic_ground.rail.track.coupled.states import MEASUREMENTS, MOVING, STATES, Inputs, Trace
+from benthic_ground.rail.track.coupled.lanes import LANES, aligned_zeros, dot, multiply
+from benthic_ground.rail.track.coupled.states import (
+    MEASUREMENTS,
+    MOVING,
+    Inputs,
+    Trace,
+)
+
+_SYMMETRIC_EVERY = 8  # steps; rounding spoils it only slowly
 
 
 class Smoothed(NamedTuple):
-    """The evidence is indexed by step, then by state or, after those, by measurement."""
+    """The evidence is indexed by step, then by lane or, after those, by measurement."""
 
     position_m: Floats
     variance_m2: Floats
@@ -30,146 +48,112 @@ class Smoothed(NamedTuple):
 
 @dataclass(frozen=True)
 class Pass:
+    """Its evidence and `whitened` last only until the same thread's next pass."""
+
     smoothed: Smoothed
     information: Floats  # the normal equations of the free parameters
     gradient: Floats
     innovation: Floats  # [step, measurement], of the forward filter
     precision: Floats
+    whitened: Floats  # as in the trace
+
+
+_spare = threading.local()
+
+
+def _scratch(*shapes: tuple[int, ...]) -> list[Floats]:
+    """Valid until this thread's next pass. Fresh memory would cost as much as the sums on it."""
+    sizes = [-(-math.prod(shape) // 8) * 8 for shape in shapes]
+    if len(getattr(_spare, "store", ())) < sum(sizes):
+        _spare.store = aligned_zeros(sum(sizes) * 5 // 4)
+    parts = np.split(_spare.store, np.cumsum(sizes))
+    return [p[: math.prod(shape)].reshape(shape) for p, shape in zip(parts, shapes, strict=False)]
 
 
 def run_pass(
     inputs: Inputs, values: Floats, free: Integers, first_mean: Floats, sensitivities: bool
 ) -> Pass:
     steps, count = len(inputs.step_s), len(free)
-    taken = np.isfinite(inputs.measured)
-    trace = Trace(
-        np.empty((steps, 3)),
-        np.empty((steps, 3, STATES)),
-        np.empty((steps, count)),
-        np.empty((steps, MOVING, STATES)),
-        np.empty((steps, MEASUREMENTS, STATES)),
-        np.empty((steps, MEASUREMENTS, STATES)),
-        np.empty((steps, MEASUREMENTS)),
-        np.empty((steps, MEASUREMENTS)),
-        np.empty((int(taken.sum()), count)),
+    columns, taken = count * sensitivities, np.isfinite(inputs.measured)
+    by_step = (3,), (3, LANES), (columns,), (MOVING, LANES), *[(MEASUREMENTS, LANES)] * 2
+    *arrays, whitened, found, expected = _scratch(
+        *((steps, *shape) for shape in by_step),
+        (int(taken.sum()), count),
+        *[(steps, LANES + MEASUREMENTS)] * 2,
     )
+    trace = Trace._make([*arrays, *np.empty((2, steps, MEASUREMENTS)), whitened])
     run_forward(inputs, values, free, first_mean, trace)
-    smoothed = Smoothed(
-        np.empty(steps),
-        np.empty(steps),
-        np.empty(steps),
-        np.empty(steps),
-        np.empty((steps, count if sensitivities else 0)),
-        np.zeros((steps, STATES + MEASUREMENTS)),
-        np.zeros((steps, STATES + MEASUREMENTS)),
-    )
-    columns = smoothed.sensitivity.shape[1]
-    shapes = (
-        STATES,
-        STATES,
-        (STATES, STATES),
-        (MOVING, STATES),
-        (STATES, columns),
-        (MOVING, columns),
-    )
-    _run_backward(trace, inputs.decay, smoothed, tuple(np.zeros(shape) for shape in shapes))
+    smoothed = Smoothed._make([*np.empty((4, steps)), np.empty((steps, columns)), found, expected])
+    states = st.STATES if len(inputs.waves) else st.CALM_STATES
+    shapes = (1 + columns, LANES), (states, LANES), (MOVING, LANES), (1, LANES)
+    back = np.ascontiguousarray(inputs.waves[:, :4].transpose(0, 2, 1))
+    _run_backward(trace, inputs.decay, back, smoothed, tuple(map(aligned_zeros, shapes)))
     residuals = trace.innovation[taken] * np.sqrt(trace.precision[taken])
-    whitened = trace.whitened
     normal = whitened.T @ whitened, residuals @ whitened
-    return Pass(smoothed, *normal, trace.innovation, trace.precision)
+    return Pass(smoothed, *normal, trace.innovation, trace.precision, whitened)
 
 
 @hot
-def _run_backward(trace: Trace, decay: Floats, out: Smoothed, scratch: tuple[Floats, ...]) -> None:
-    """r and n are the score and information of all that follows; `rs` is r by each parameter."""
-    free = out.sensitivity.shape[1]
-    r, nk, n, side, rs, scores = scratch
-    # A constant bound would be unrolled into scalar code; this one is vectorised.
-    width, taken = len(r), len(trace.whitened)
+def _back_through_step(change: Floats, r: Floats, n: Floats, side: Floats) -> None:
+    """The step's transition is I, plus `change` in the first rows."""
+    for c in range(len(r)):
+        r0, r1, r2, r3 = r[c, 0], r[c, 1], r[c, 2], r[c, 3]
+        add(r[c], r0, change[0])
+        add(r[c], r1, change[1])
+        add(r[c], r2, change[2])
+        add(r[c], r3, change[3])
+    for a in range(MOVING):
+        copy(side[a], n[a])
+        for b in range(MOVING):
+            add(side[a], 0.5 * n[a, b], change[b])
+    for a in range(MOVING):
+        for i in range(len(n)):
+            add(n[i], change[a, i], side[a])
+            add(n[i], side[a, i], change[a])
+
+
+@hot
+def _run_backward(
+    trace: Trace, decay: Floats, waves: Floats, out: Smoothed, scratch: tuple[Floats, ...]
+) -> None:
+    """r[0] and n are the score and information of all that follows; the rest of r is r[0]'s
+    derivative by each free parameter."""
+    r, n, side, work = scratch
+    nk, taken = work[0], len(trace.whitened)
     for k in range(len(decay) - 1, -1, -1):
-        # Back through the step, whose transition is I plus `change` in the first rows.
-        change = trace.transition[k]
-        for a in range(MOVING):
-            nk[a] = r[a]
-            for j in range(STATES):
-                total = n[a, j]
-                for b in range(MOVING):
-                    total += 0.5 * n[a, b] * change[b, j]
-                side[a, j] = total
-            for c in range(free):
-                scores[a, c] = rs[a, c]
-        for i in range(STATES):
-            c0, c1, c2, c3 = change[0, i], change[1, i], change[2, i], change[3, i]
-            s0, s1, s2, s3 = side[0, i], side[1, i], side[2, i], side[3, i]
-            r[i] += c0 * nk[0] + c1 * nk[1] + c2 * nk[2] + c3 * nk[3]
-            for j in range(i + 1):
-                n[j, i] = n[i, j] = (
-                    n[i, j]
-                    + (c0 * side[0, j] + c1 * side[1, j] + c2 * side[2, j] + c3 * side[3, j])
-                    + (
-                        s0 * change[0, j]
-                        + s1 * change[1, j]
-                        + s2 * change[2, j]
-                        + s3 * change[3, j]
-                    )
-                )
-            for c in range(free):
-                rs[i, c] += (
-                    c0 * scores[0, c] + c1 * scores[1, c] + c2 * scores[2, c] + c3 * scores[3, c]
-                )
+        _back_through_step(trace.transition[k], r, n, side)
+        if k % _SYMMETRIC_EVERY == 0:
+            symmetrise(n)
         for m in range(MEASUREMENTS - 1, -1, -1):
-            precision = trace.precision[k, m]
-            if precision == 0.0:
-                continue
-            taken -= 1
-            row, gain = trace.row[k, m], trace.gain[k, m]
-            score, information = trace.innovation[k, m] * precision, precision
-            for c in range(free):
-                scores[0, c] = -trace.whitened[taken, c] * math.sqrt(precision)
-            for i in range(STATES):
-                total = 0.0
-                for j in range(width):
-                    total += n[i, j] * gain[j]
-                nk[i] = total
-                score -= gain[i] * r[i]
-                information += gain[i] * total
-                for c in range(free):
-                    scores[0, c] -= gain[i] * rs[i, c]
-            for i in range(STATES):
-                nk[i] -= 0.5 * information * row[i]
-            for i in range(STATES):
-                row_i, nk_i = row[i], nk[i]
-                r[i] += row_i * score
-                for j in range(width):
-                    n[i, j] -= row_i * nk[j] + nk_i * row[j]
-                for c in range(free):
-                    rs[i, c] += row_i * scores[0, c]
-            out.found[k, STATES + m], out.expected[k, STATES + m] = score * score, information
+            precision, score, information = trace.precision[k, m], 0.0, 0.0
+            if precision:
+                taken -= 1
+                row, gain = trace.row[k, m], trace.gain[k, m]
+                score = trace.innovation[k, m] * precision - dot(gain, r[0])
+                information = precision + quadratic(n, gain, nk)
+                add(r[0], score, row)
+                add(nk, -0.5 * information, row)
+                for i in range(len(n)):
+                    add(n[i], -row[i], nk)
+                    add(n[i], -nk[i], row)
+                root = math.sqrt(precision)
+                for c in range(1, len(r)):
+                    add(r[c], -trace.whitened[taken, c - 1] * root - dot(gain, r[c]), row)
+            out.found[k, LANES + m], out.expected[k, LANES + m] = score * score, information
 
         prior = trace.covariance[k]
-        position, velocity, pitch = trace.mean[k, 0], trace.mean[k, 1], trace.mean[k, 2]
-        variance = prior[0, 0]
-        for c in range(free):
-            out.sensitivity[k, c] = trace.sensitivity[k, c]
-        for i in range(STATES):
-            position += prior[0, i] * r[i]
-            velocity += prior[1, i] * r[i]
-            pitch += prior[2, i] * r[i]
-            total = 0.0
-            for j in range(width):
-                total += n[i, j] * prior[0, j]
-            variance -= prior[0, i] * total
-            for c in range(free):
-                out.sensitivity[k, c] += prior[0, i] * rs[i, c]
-            out.found[k, i], out.expected[k, i] = r[i] * r[i], n[i, i]
-        out.position_m[k], out.velocity_m_s[k], out.pitch_rad[k] = position, velocity, pitch
-        out.variance_m2[k] = max(variance, 0.0)
-        for i in range(STATES):
-            kept = decay[k, i]
-            if kept != 1.0:
-                r[i] *= kept
-                for j in range(STATES):
-                    n[i, j] *= kept
-                    n[j, i] *= kept
-                for c in range(free):
-                    rs[i, c] *= kept
+        out.position_m[k] = trace.mean[k, 0] + dot(prior[0], r[0])
+        out.velocity_m_s[k] = trace.mean[k, 1] + dot(prior[1], r[0])
+        out.pitch_rad[k] = trace.mean[k, 2] + dot(prior[2], r[0])
+        out.variance_m2[k] = max(prior[0, 0] - quadratic(n, prior[0], nk), 0.0)
+        for c in range(1, len(r)):
+            out.sensitivity[k, c - 1] = trace.sensitivity[k, c - 1] + dot(prior[0], r[c])
+        for i in range(LANES):
+            out.found[k, i], out.expected[k, i] = r[0, i] ** 2, n[i, i] if i < len(n) else 0.0
+        for i in range(len(n)):
+            multiply(n[i], decay[k, i], decay[k])
+        for c in range(len(r)):
+            multiply(r[c], 1.0, decay[k])
+        if k and len(waves):
+            turn_square(waves[k - 1], n)
+            turn_waves(waves[k - 1], r)

@@ -10,11 +10,15 @@ EDDY, GUST, CURRENT = range(4, 7)  # the water's speed, in three bands of freque
 ACCEL_BIAS, GYRO_BIAS, FIELD_DRIFT = range(7, 10)
 HOP_GAIN, SLOW_GAIN, THRUST_ERROR = range(10, 13)
 ROLLER_FORCE, KICK, TORQUE_KICK = range(13, 16)
-MOVING, STATES = 4, 16
+SWERVE = 16  # the turn that is due to when, within a step, its kicks came
+# Only a piece with waves has the last four: the water's shift, speed, acceleration and jerk.
+WAVE_SHIFT, WAVE, WAVE_ACCEL, WAVE_JERK = range(17, 21)
+MOVING, CALM_STATES, STATES = 4, 17, 21
 
 # The parameters that the model uses by name; all others enter through `Terms`.
 MASS, MASS_HEIGHT, INERTIA, THRUST_HEIGHT, DRAG_HEIGHT, SWEEP_HEIGHT = range(6)
 STIFFNESS, DAMPING, DRAG, SQUARE_DRAG, IMU_HEIGHT = range(6, 11)
+WAVE_MASS, WAVE_HEIGHT, TRAVEL_SCALE, GYRO_SCALE, GYRO_LAG = range(11, 16)
 
 # The measurements of a step, in the order of use. Those before ACCEL are given linearised.
 PLACE, FIELD, FLOW, ACCEL, GYRO = range(5)
@@ -31,6 +35,8 @@ class Terms(NamedTuple):
 class Inputs(NamedTuple):
     step_s: Floats
     locked: Booleans
+    settled: Booleans  # locked, and already still
+    waves: Floats  # [step, row, wave state]: their transition, mean speed and mean acceleration
     thrust: Terms
     slope: Terms
     friction: Terms

@@ -1,11 +1,13 @@
-"""A piece of a recording, gathered into steps of about an eighth of a second."""
+"""A piece of a recording, in steps of about an eighth of a second, and longer in a dwell."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from benthic_ground.common.arrays import Booleans, Floats, within
 from benthic_ground.rail.recording import Recording
+from benthic_ground.rail.track.coupled.samples import evened, gather
 from benthic_ground.rail.track.signals import (
     BRAKE_SETTLING_S,
     at_rest,
@@ -15,6 +17,8 @@ from benthic_ground.rail.track.signals import (
 )
 
 _STEP_S = 0.125
+_DWELL_STEPS = 3
+_RINGING_S = 1.5
 # Thrust trails its command. Three delayed copies stand in for that lag.
 _THRUST_DELAYS_S = (0.03, 0.13, 0.33)
 
@@ -30,6 +34,7 @@ class Steps:
     edges_s: Floats
     accel_m_s2: Binned
     gyro_rad_s: Binned
+    jolt_m2_s4: Floats  # the variance that a jolt between samples leaves in the mean acceleration
     thrust_n: Floats  # [step, term]: the terms of the thrust, as in `parameters`
     hop_starts: Booleans
     locked: Booleans
@@ -43,7 +48,7 @@ class Steps:
     def start_s(self) -> Floats:
         return self.edges_s[:-1]
 
-    @property
+    @cached_property
     def nominal_n(self) -> Floats:
         return np.asarray(self.thrust_n[:, 0] + self.thrust_n[:, 1])
 
@@ -62,18 +67,30 @@ def bin_samples(edges_s: Floats, time_s: Floats, values: Floats | None) -> Binne
 def make_steps(recording: Recording, start_s: float, end_s: float, peak_command: float) -> Steps:
     """`recording` is already cut to the piece."""
     imu = recording.imu
-    edges_s = _edges_s(imu.time_s, start_s, end_s)
+    time_s = evened(imu.time_s)
+    edges_s = _edges_s(time_s, start_s, end_s)
+    # Deep in a dwell little happens, and longer steps save most of the work.
+    quiet = (
+        at_rest(recording, edges_s - _RINGING_S)
+        & at_rest(recording, edges_s + 1)
+        & at_rest(recording, edges_s)
+    )
+    counts = np.diff(np.searchsorted(time_s, edges_s))
+    quiet &= np.insert(counts > 0, 0, False) & np.append(counts > 0, False)
+    edges_s = edges_s[~quiet | (np.arange(len(edges_s)) % _DWELL_STEPS == 0)]
+    accel, gyro = (gather(edges_s, time_s, v) for v in (imu.accel_x_m_s2, imu.gyro_y_rad_s))
     middle_s = (edges_s[1:] + edges_s[:-1]) / 2
     thrust = _thrust_terms(recording, edges_s, peak_command)
     direction = np.sign(np.round(thrust[:, 0] + thrust[:, 1], 6))
     on_s, off_s = brake_intervals(recording.thruster)
     return Steps(
         edges_s,
-        bin_samples(edges_s, imu.time_s, imu.accel_x_m_s2),
-        bin_samples(edges_s, imu.time_s, imu.gyro_y_rad_s),
+        Binned(*accel[:2]),
+        Binned(*gyro[:2]),
+        accel[2],
         thrust,
         (direction != 0) & (np.diff(direction, prepend=0) != 0),
-        at_rest(recording, middle_s),
+        at_rest(recording, middle_s) & at_rest(recording, edges_s[1:]),
         within(middle_s, on_s - _STEP_S / 2, on_s + BRAKE_SETTLING_S),
         within(middle_s, off_s, off_s + BRAKE_SETTLING_S),
     )
@@ -87,8 +104,8 @@ def _edges_s(time_s: Floats, start_s: float, end_s: float) -> Floats:
         group = max(1, round(_STEP_S / period_s))
         step_s = group * period_s
         between_s = ((time_s[1:] + time_s[:-1]) / 2)[::group]
-        before_gap_s = time_s[:-1][np.diff(time_s) > 2.5 * period_s] + period_s / 2
-        after_gap_s = time_s[1:][np.diff(time_s) > 2.5 * period_s] - period_s / 2
+        before_gap_s = time_s[:-1][np.diff(time_s) > max(2.5 * period_s, 0.07)] + period_s / 2
+        after_gap_s = time_s[1:][np.diff(time_s) > max(2.5 * period_s, 0.07)] - period_s / 2
         edges_s = np.unique(np.concatenate([edges_s, between_s, before_gap_s, after_gap_s]))
         edges_s = edges_s[np.diff(edges_s, prepend=-np.inf) > period_s / 4]
         longest_s = 1.8 * step_s

@@ -1,11 +1,11 @@
 """Finds where the model fails, so that the fit can let go there and the user can be told."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from benthic_ground.common.arrays import Booleans, Floats, Integers, runs_of
+from benthic_ground.common.windows import running_mean, widened
 from benthic_ground.rail.track.coupled import states as st
 from benthic_ground.rail.track.coupled.smoother import Pass
 from benthic_ground.rail.track.coupled.steps import Steps
@@ -13,6 +13,7 @@ from benthic_ground.rail.track.estimate import Incident, Track
 
 _WINDOW_STEPS = 9
 _SURPRISE = 6.0  # the IMU's mean squared innovation over a window, in variances
+_HARMLESS = 0.02, 0.003  # m/s2 and rad/s: a good IMU shows misses that are no fault
 _MARGIN_STEPS = 24
 _ARRIVAL_AFTER_S = 5.0
 _STRAY_SD = 5.5
@@ -24,6 +25,7 @@ _ODD_SHARE = 0.6
 @dataclass(frozen=True)
 class Upsets:
     unexplained: Booleans  # per step: the IMU shows what thrust and brake cannot account for
+    slipping: Booleans  # per step: and the brake cannot be trusted
     stray_m2: Floats  # per step: variance added on a leg that ended far from where it should
 
 
@@ -48,50 +50,59 @@ def odd_hops(steps: Steps, at_stop: Booleans, departures_s: Floats) -> Booleans:
     This needs no model, so even a robot that is jammed for most of the time cannot teach one
     that a jam is normal.
     """
-    seen = np.isfinite(steps.accel_m_s2.mean)
-    hops, gains, errors, moved = [], [], [], []
-    for first, after in zip(*runs_of(steps.nominal_n != 0), strict=True):
-        around = slice(max(0, first - _WINDOW_STEPS), after + _WINDOW_STEPS)
-        thrust_n, accel_m_s2 = (
-            v[around][seen[around]] for v in (steps.nominal_n, steps.accel_m_s2.mean)
+    seen, (first, after) = np.isfinite(steps.accel_m_s2.mean), runs_of(steps.nominal_n != 0)
+    thrust_n, accel_m_s2 = steps.nominal_n * seen, np.nan_to_num(steps.accel_m_s2.mean)
+    rough = np.nan_to_num(np.diff(steps.accel_m_s2.mean, prepend=np.nan)) ** 2
+
+    def total(values: Floats | Booleans, before: int, beyond: int) -> Floats:
+        """Over each hop, and some steps on either side."""
+        sums = np.insert(np.cumsum(values.astype(float)), 0, 0)
+        return np.asarray(
+            sums[np.minimum(after + beyond, len(seen))] - sums[np.maximum(first - before, 0)]
         )
-        if len(thrust_n) > 2 * _WINDOW_STEPS and seen[first:after].mean() > 0.8:
-            thrust_n = thrust_n - thrust_n.mean()
-            hops.append((first, after))
-            gains.append(thrust_n @ accel_m_s2 / (thrust_n @ thrust_n))
-            errors.append(np.std(np.diff(accel_m_s2)) / np.linalg.norm(thrust_n))
-            moved.append(np.ptp(np.searchsorted(departures_s, steps.edges_s[[first, after]])) > 0)
+
+    count, pushed, felt, product, power, roughness = (
+        total(values, _WINDOW_STEPS, _WINDOW_STEPS)
+        for values in (seen, thrust_n, accel_m_s2, thrust_n * accel_m_s2, thrust_n**2, rough)
+    )
+    judged = (count > 2 * _WINDOW_STEPS) & (total(seen, 0, 0) > 0.8 * (after - first))
+    count = np.maximum(count, 1)
+    power = np.maximum(power - pushed**2 / count, 1e-12)
+    gain, error = (product - pushed * felt / count) / power, np.sqrt(roughness / count / power)
+    departed = np.ptp(np.searchsorted(departures_s, steps.edges_s[[first, after]]), axis=0) > 0
     odd = np.zeros(len(steps), bool)
-    if any(moved):
-        known = np.compress(moved, gains)
-        usual, margin = np.median(known), _ODD_SHARE * abs(np.median(known)) + 4 * np.std(known)
-        for (first, after), gain, error in zip(hops, gains, errors, strict=True):
-            unlike = abs(gain - usual) > margin + 5 * error
-            if unlike and not at_stop[first : after + _WINDOW_STEPS].any():
-                odd[first : after + _MARGIN_STEPS] = True
+    if len(known := gain[judged & departed]):
+        margin = _ODD_SHARE * abs(np.median(known)) + 4 * np.std(known) + 5 * error
+        unlike = np.abs(gain - np.median(known)) > margin
+        for n in np.flatnonzero(judged & unlike & (total(at_stop, 0, _WINDOW_STEPS) == 0)):
+            odd[first[n] : after[n] + _MARGIN_STEPS] = True
     return odd
 
 
 def find_upsets(known: Upsets, steps: Steps, result: Pass, at_stop: Booleans) -> Upsets:
     """`known` itself, if there is nothing new."""
     imu = slice(st.ACCEL, None)
-    surprise = np.mean(result.innovation[:, imu] ** 2 * result.precision[:, imu], axis=1)
-    surprise[maximum_filter1d(at_stop | steps.braking, _WINDOW_STEPS) | known.unexplained] = 0
-    surprised = uniform_filter1d(surprise, _WINDOW_STEPS) > _SURPRISE
+    variance = 1 / np.maximum(result.precision[:, imu], 1e-9) + np.square(_HARMLESS)
+    surprise = np.minimum(np.max(result.innovation[:, imu] ** 2 / variance, axis=1), 9)
+    surprise[widened(at_stop | steps.braking, _WINDOW_STEPS // 2)] = 0
+    surprise[np.where(steps.locked, known.slipping, known.unexplained)] = 0
+    surprised = running_mean(surprise, _WINDOW_STEPS) > _SURPRISE
     if surprised.any():
-        unexplained = known.unexplained | maximum_filter1d(surprised, 2 * _MARGIN_STEPS + 1)
+        unexplained = known.unexplained | widened(surprised, _MARGIN_STEPS)
         # A hop that fails in part is not to be trusted in the rest.
         for first, after in zip(*runs_of(steps.nominal_n != 0), strict=True):
             unexplained[first:after] |= surprised[first:after].any()
-        return Upsets(unexplained, known.stray_m2)
+        slipping = widened(surprised & steps.locked, _MARGIN_STEPS)
+        return Upsets(unexplained, known.slipping | slipping, known.stray_m2)
     stray_m2 = known.stray_m2.copy()
-    for first, last, score in zip(*arrivals(steps, result, known), strict=True):
-        if abs(score) > _STRAY_SD:
+    legs = arrivals(steps, result, known)
+    # One bad leg spoils the fit of the others, so the worst go first.
+    limit = max(_STRAY_SD, 0.7 * np.abs(legs[2]).max(initial=0))
+    for first, last, score in zip(*legs, strict=True):
+        if abs(score) > limit:
             miss_m = result.innovation[last, st.PLACE]
             stray_m2[first + 1 : last + 1] = 2 * miss_m**2 / (last - first)
-    return (
-        known if np.array_equal(stray_m2, known.stray_m2) else Upsets(known.unexplained, stray_m2)
-    )
+    return known if np.array_equal(stray_m2, known.stray_m2) else replace(known, stray_m2=stray_m2)
 
 
 def name_upsets(upsets: Upsets, steps: Steps, track: Track, drag_n_s_m: float) -> list[Incident]:
