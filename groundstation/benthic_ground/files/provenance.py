@@ -17,11 +17,16 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _folder_hash(folder: Path) -> str:
-    """As `sha256sum * | sha256sum` gives it. A day's pictures are too many to list."""
-    files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
-    lines = "".join(f"{file_hash(path)}  {path.name}\n" for path in files)
+def joint_hash(hashes: Mapping[str, str]) -> str:
+    """Of files' hashes by name, as `sha256sum * | sha256sum` gives it."""
+    lines = "".join(f"{hashes[name]}  {name}\n" for name in sorted(hashes))
     return hashlib.sha256(lines.encode(errors="surrogateescape")).hexdigest()
+
+
+def _folder_hash(folder: Path) -> str:
+    """A day's pictures are too many to list."""
+    files = (path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
+    return joint_hash({path.name: file_hash(path) for path in files})
 
 
 def provenance(

@@ -106,6 +106,23 @@ def test_a_bed_below_the_rail_counts_and_may_be_what_the_adcp_faces(analyse):
     assert totals(down)[0] == pytest.approx(0.5 * 6.4 * 4.9, rel=0.01)
 
 
+def test_on_a_cable_cells_rise_with_the_robot(analyse, marina, monkeypatch):
+    track = marina[1].track
+    rise_m = 0.8 * np.sin(np.pi * track.position_m.clip(0, 6.4) / 6.4)
+    track = replace(track, height_m=rise_m, height_sd_m=0 * rise_m)
+    monkeypatch.setattr(analysis, "locate", lambda *_: replace(marina[1], track=track))
+    profiles = marina[0].profiles
+    lift_m = track.height_at(profiles.time_s + profiles.duration_s / 2)
+    found = analyse(
+        lambda _, z, __: ((z + lift_m[:, None]) / 3.4) ** 0.2,
+        pressure_dbar=profiles.pressure_dbar - 1.0055 * lift_m,
+    )
+    assert found.level.level_m == pytest.approx(3.4, abs=0.02)
+    assert (found.flow.tests["side_lobe"][lift_m > 0.7, 3:] == 4).all()
+    assert np.ptp(found.sections.lift_m[0]) > 0.7
+    assert totals(found)[0] == pytest.approx(6.4 * 3.4 / 1.2, rel=0.01)
+
+
 def test_a_gauge_outranks_pressure_and_a_wrong_zero_is_named(analyse, marina):
     utc_s = marina[0].utc.to_utc_s(np.array([0.0, 900, 1800]))
     found = analyse(gauge=Gauge(utc_s, np.full(3, 4.4), True))

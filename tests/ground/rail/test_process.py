@@ -94,3 +94,20 @@ def test_wrong_units_and_clocks_are_refused(tables, name, columns, expected):
 def test_a_missing_file_is_named(tables, name, expected):
     (tables / name).unlink()
     assert expected in benthic("process", tables, "--out", tables / "out").refused()
+
+
+def test_tables_after_logs_leave_only_their_own_results(results, tables, tmp_path):
+    out = shutil.copytree(results, tmp_path / "out")
+    (out / "panoramas" / "traversal-best.jpg").write_text("mine")
+    time_s = np.arange(0, 1500, 0.5)
+    depth_m = 3.4 + time_s / 5000 + 0.2 * np.sin(time_s)
+    pd.DataFrame({"time_s": time_s, "depth_m": depth_m}).to_csv(tables / "depth.csv", index=False)
+    said = benthic("process", tables, "--out", out, "--method", "paper").ok()
+    held = {path.name for path in out.glob("[!.]*")} | {p.name for p in out.glob("panoramas/*")}
+    listed = json.loads((out / "provenance.json").read_text())["outputs_sha256"]
+    assert held - listed.keys() == {"provenance.json", "panoramas", "traversal-best.jpg"}
+    assert "flow.nc" not in listed
+    level = pd.read_csv(out / "water_level.csv")
+    np.testing.assert_allclose(level.water_level_m, 3.4 + level.time_s / 5000, atol=0.02)
+    assert "by depth.csv" in said
+    assert said.startswith("Caution: Positions are poor")

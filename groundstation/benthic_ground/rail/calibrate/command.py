@@ -9,9 +9,10 @@ import numpy as np
 import yaml
 
 from benthic_ground.common.arrays import Floats
+from benthic_ground.files.provenance import joint_hash, provenance
 from benthic_ground.files.table_reader import read_table
 from benthic_ground.rail.calibrate import thrust_curve
-from benthic_ground.rail.read.deployment import read_recording
+from benthic_ground.rail.read.deployment import input_files, read_recording
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.track.coupled import parameters as par
 from benthic_ground.rail.track.coupled import states as st
@@ -45,6 +46,10 @@ def write_calibration(folder: Path | None, pull_test: Path | None, out: Path) ->
         )
         notes += [f"Forces are relative to {scale}.", "A steady current shows as part of the tilt."]
     comments = [f"Learnt by benthic {__version__}.", *notes]
+    inputs = [*(input_files(folder) if folder else ()), pull_test]
+    hashes = provenance("calibrate", folder or Path(), inputs, {})["inputs_sha256"]
+    # A mission may include only a small file, so many inputs share one hash.
+    comments.append(f"SHA-256 of its {len(hashes)} inputs' hashes: {joint_hash(hashes)}")
     content = {"version": FORMAT_VERSION, **sections}
     text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None)
     make_folder(out.parent)

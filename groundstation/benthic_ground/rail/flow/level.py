@@ -55,11 +55,11 @@ class Level:
 
 def head_height_m(recording: Recording, track: Track, time_s: Floats) -> Floats:
     """Of the ADCP, above the rail; on a cable, above the robot's level at the left marker."""
-    return recording.setting("adcp_height_m", time_s)
+    return recording.setting("adcp_height_m", time_s) + track.height_at(time_s)
 
 
 def find_level(recording: Recording, track: Track, gauge: Gauge | None) -> Level:
-    profiles = recording.profiles
+    profiles, depth = recording.profiles, recording.depth
     time_s: Floats
     if profiles:
         time_s = profiles.time_s + profiles.duration_s / 2
@@ -78,6 +78,9 @@ def find_level(recording: Recording, track: Track, gauge: Gauge | None) -> Level
         weight_n_m3 = recording.setting("water_density_kg_m3", time_s) * GRAVITY_M_S2
         above_m = profiles.pressure_dbar * _PASCALS_PER_DBAR / weight_n_m3
         found["pressure"] = _calmed(time_s, time_s, head_m + above_m), _PRESSURE_SD_M
+    if depth:
+        level_m = _calmed(time_s, depth.time_s, depth.depth_m + track.height_at(depth.time_s))
+        found["depth.csv"] = level_m, _PRESSURE_SD_M
     if profiles:
         level_m = _calmed(time_s, time_s, head_m + _echo_range_m(profiles))
         found["surface echo"] = level_m, _ECHO_SD_CELLS * profiles.cell_size_m
@@ -85,6 +88,11 @@ def find_level(recording: Recording, track: Track, gauge: Gauge | None) -> Level
     found[STATED] = stated_m, _STATED_SD_SHARE * stated_m
     levels_m = np.array([level_m for level_m, _ in found.values()])
     sds_m = np.array([sd_m + 0 * time_s for _, sd_m in found.values()])
+    if track.height_sd_m is not None:
+        # Those that ride on the robot are no surer than its height on the cable.
+        riding = [name not in ("gauge", STATED) for name in found]
+        height_sd_m = np.nan_to_num(np.interp(time_s, track.time_s, track.height_sd_m))
+        sds_m[riding] = np.hypot(sds_m[riding], height_sd_m)
     known = np.isfinite(levels_m)
     known[-1] = True
     best = known.argmax(axis=0), np.arange(len(time_s))

@@ -74,7 +74,7 @@ def write_panoramas(results: Results, files: ResultFolder) -> Panoramas:
 def _depth_m(results: Results) -> Floats:
     """Of the robot's rollers, when each picture was taken."""
     level, time_s = results.level, results.image_stamps.time_s
-    return np.interp(time_s, level.time_s, level.level_m)
+    return np.interp(time_s, level.time_s, level.level_m) - results.located.track.height_at(time_s)
 
 
 def _pitch_rad(results: Results) -> Floats:

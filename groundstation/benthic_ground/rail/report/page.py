@@ -46,9 +46,9 @@ def render_report(results: Results, summary: dict[str, Any], panoramas: dict[int
 
 
 def _problems(summary: dict[str, Any]) -> list[str]:
-    """Any patrol loses cells while it moves. That is no warning, but a reader must know of it."""
-    if "flow" not in summary or summary["flow"]["good_share"] >= _ENOUGH_GOOD_SHARE:
-        return []
-    cause, remedy = LOSSES[next(iter(summary["flow"]["lost_cells"]))]
-    share = summary["flow"]["good_share"]
-    return [f"Only {share:.0%} of the flow cells are good. The chief loss: {cause}. {remedy}"]
+    """Beyond the warnings. Any patrol loses cells while it moves, but a reader must know of it."""
+    problems = ["The track is in doubt: see the caution above."] * bool(summary["doubts"])
+    if (flow := summary.get("flow")) and (share := flow["good_share"]) < _ENOUGH_GOOD_SHARE:
+        cause, remedy = LOSSES[next(iter(flow["lost_cells"]))]
+        problems += [f"Only {share:.0%} of the flow cells are good. Chief loss: {cause}. {remedy}"]
+    return problems

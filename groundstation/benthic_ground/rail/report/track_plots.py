@@ -50,6 +50,9 @@ def plot_track(results: Results, time: TimeAxis) -> Markup:
         Panel("Position (m)", _estimate_marks(x, track.position_m, track.position_sd_m), 200),
         Panel("Band about the estimate (cm)", about),
     ]
+    if track.height_m is not None and track.height_sd_m is not None:
+        marks = _estimate_marks(x, track.height_m, track.height_sd_m)
+        panels.append(Panel("Height on the cable (m)", marks))
     return chart(time.axis, panels)
 
 

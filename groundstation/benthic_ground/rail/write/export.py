@@ -42,7 +42,7 @@ def export_folder(folder: Path, out: Path, kind: str) -> list[str]:
 
 def signal_tables(recording: Recording) -> dict[str, dict[str, Floats]]:
     tables = {}
-    for name in ("imu", "thruster", "magnetometer", "fixes"):
+    for name in ("imu", "thruster", "magnetometer", "fixes", "depth"):
         if series := getattr(recording, name):
             tables[name] = series.columns()
     if rests := recording.rests:

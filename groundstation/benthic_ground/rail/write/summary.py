@@ -53,6 +53,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "good_adcp_samples": int(np.sum((flow.flag == Flag.GOOD).any(axis=1))) if flow else 0,
         "faults": sum(event.level == Level.FAULT for event in recording.events),
         "warnings": list(results.warnings),
+        "doubts": list(results.located.doubts),
     }
     if recording.adcp_file:
         summary["adcp"] = {"instrument": recording.adcp_instrument, "fit": recording.adcp_fit}
@@ -94,7 +95,8 @@ def _water_summary(results: Results) -> dict[str, Any]:
 def verdict(summary: dict[str, Any]) -> dict[str, str]:
     """A sentence on each of: what was covered, how good the positions are, and the samples."""
     duration = common.duration_text(summary)
-    lines = {
+    lines = {"Caution": " ".join(summary["doubts"])} if summary["doubts"] else {}
+    lines |= {
         "Covered": f"{summary['traversals']} traversals of {summary['span_m']:g} m in {duration}.",
         **common.positions_verdict(summary, in_cm=True),
     }
