@@ -92,7 +92,11 @@ def _stays(run: Track, span_m: float, zone_m: float) -> list[_Stay]:
     position_m = run.position_m
     # The rows that stand for a gap are too vague to say where the robot was.
     known = run.position_sd_m < span_m / 4
-    end = known * ((position_m > span_m - zone_m).astype(np.int8) - (position_m < zone_m))
+    # A robot sleeps at an end, though it may have stopped short, or wake to a vaguer track.
+    asleep = np.diff(run.time_s, prepend=run.time_s[:1], append=run.time_s[-1:]) > _SLEEP_S
+    wider_m = np.minimum(2 * (zone_m + run.position_sd_m), span_m / 4)
+    reach_m = np.where(asleep[:-1] | asleep[1:], wider_m, zone_m) if len(run) else zone_m
+    end = known * ((position_m > span_m - reach_m).astype(np.int8) - (position_m < reach_m))
     rows = np.flatnonzero(end)
     stays: list[_Stay] = []
     for group in np.split(rows, np.flatnonzero(np.diff(end[rows])) + 1) if len(rows) else ():

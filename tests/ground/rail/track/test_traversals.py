@@ -26,3 +26,11 @@ def test_an_outage_divides_a_traversal_and_homing_after_it_is_left_out():
         (7, 9, False),
         (10, 12, False),
     ]
+
+
+def test_a_sleep_just_short_of_an_end_is_no_part_of_a_traversal():
+    time_s = np.concatenate([np.arange(101.0), 1200 + np.arange(101.0)])
+    position_m = np.concatenate([np.linspace(0, 6.2, 101), np.linspace(6.0, 0, 101)])
+    track = Track(time_s, position_m, 0.2 + 0 * time_s, 0 * time_s)
+    found = find_traversals(track, 6.4, ())
+    assert [(each.start_s, each.end_s) for each in found] == [(0, 100), (1200, 1300)]
