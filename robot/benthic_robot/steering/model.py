@@ -65,6 +65,7 @@ class Model:
         drag, lift_n = vehicle.drag_n_s_m, vehicle.lift_n
         square_drag = vehicle.square_drag_n_s2_m2 or 0.4 * drag
         friction_n = vehicle.friction_n or vehicle.usual_friction_n
+        sag_sd = 0.15 if rail.support == "cable" else 0.05
         prior = {
             CURRENT: (0.0, max(0.05, rail.current_m_s)),
             GYRO_BIAS: (0.0, 0.02),
@@ -77,7 +78,7 @@ class Model:
             SQUARE_DRAG: (square_drag, 0.4 * drag),
             FRICTION: (friction_n, 0.5 * friction_n),
             TILT: (lift_n * math.sin(math.radians(rail.tilt_deg)), 0.02 * lift_n),
-            SAG: (lift_n * math.sin(math.radians(rail.sag_deg)), 0.05 * lift_n),
+            SAG: (lift_n * math.sin(math.radians(rail.sag_deg)), sag_sd * lift_n),
             THRUST_LEAN: (-0.17 * lean, 0.1 * lean),
             DRAG_LEAN: (0.22 * lean, 0.1 * lean),
             ROLLER_LEAN: (0.57 * lean, 0.15 * lean),

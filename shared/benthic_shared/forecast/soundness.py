@@ -42,6 +42,7 @@ def concerns(mission: Mission, wiring: Wiring | None, now: Measured) -> list[Con
         *_battery(mission, now.battery_v),
         *_limits_under_way(mission),
         *_markers(mission),
+        *_cable(mission, wiring),
         *_timing(mission),
         *(_equipment(mission, wiring) if wiring else ()),
     ]
@@ -136,6 +137,27 @@ def _markers(mission: Mission) -> Iterator[Concern]:
     if gap_m < 4 * MARKER_REACH_M:
         problem = f"markers {gap_m:g} m apart would be seen as one"
         yield Concern(f"{problem}; correct rail.span_m or rail.markers_m", True)
+
+
+def _cable(mission: Mission, wiring: Wiring | None) -> Iterator[Concern]:
+    rail = mission.rail
+    if rail.support != "cable":
+        return
+    if rail.sag_deg <= 0:
+        yield Concern(
+            "the robot lifts a cable, which draws it away from each end, but no such slope is"
+            " allowed for; set rail.sag_deg, which is about 10 for a slack cable"
+        )
+    if rail.depth_m and rail.rise_m + mission.vehicle.size_m > rail.depth_m:
+        yield Concern(
+            f"the cable rises by {rail.rise_m:.1f} m, which brings the robot to the surface;"
+            " tighten it and lower rail.sag_deg, or correct rail.depth_m"
+        )
+    if wiring and wiring.motor.brake == "none":
+        yield Concern(
+            "with no brake, the robot slides towards the cable's middle at each stop;"
+            " fit one, and set motor.brake in robot.yaml"
+        )
 
 
 def _timing(mission: Mission) -> Iterator[Concern]:

@@ -72,6 +72,15 @@ class Rail:
         return min(1.0, max(-1.0, 2 * share - 1))
 
     @property
+    def rise_m(self) -> float:
+        """How far the robot lifts a cable's middle above its ends, by `sag_deg`."""
+        if self.support != "cable":
+            return 0.0
+        root = math.sqrt(1 - _CABLE_USED**2)
+        mean_share = root * (1 - root) / _CABLE_USED**2
+        return math.tan(math.radians(self.sag_deg)) * mean_share * self.span_m / 2
+
+    @property
     def has_end_markers(self) -> bool:
         return max(self.markers_m[0], self.span_m - self.markers_m[-1]) <= _MARKER_TOLERANCE_M
 

@@ -78,3 +78,22 @@ def test_warnings(tmp_path, text, expected):
 def test_a_sound_mission_has_no_warning_and_an_impossible_spacing_is_refused(tmp_path):
     assert plan(tmp_path, mission_text(SITES["marina"]), "--hours", 10)["warnings"] == []
     assert "no pulse" in benthic("plan", tmp_path / "mission.yaml", "--spacing-m", 500).refused()
+
+
+def test_a_cable_is_climbed_from_each_end_as_in_the_simulator(tmp_path):
+    planned = plan(tmp_path, mission_text(SITES["cable"]), "--hours", 5)
+    rail = Bench("cable").world.rail
+    true_m = rail.shape(10)[0] - rail.shape(20)[0] / 2
+    assert planned["cable_rise_m"] == pytest.approx(true_m, rel=0.1)
+    hops_m = np.diff([station["position_m"] for station in planned["stations"]])
+    # It floats, so the climb is the easy part.
+    assert hops_m[0] > 1.2 * planned["hop_length_m"] > 1.4 * hops_m[-2]
+    assert planned["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"), [("", "set rail.sag_deg"), ("sag_deg: 30, depth_m: 2", "the surface")]
+)
+def test_a_cable_needs_a_slope_that_keeps_it_under_water(tmp_path, keys, expected):
+    planned = plan(tmp_path, f"rail: {{span_m: 20, support: cable, {keys}}}")
+    assert expected in planned["warnings"][0]

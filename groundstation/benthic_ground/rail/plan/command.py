@@ -44,6 +44,8 @@ def render_plan(plan: dict[str, Any]) -> list[str]:
     pulse = ", ".join(f"{key}: {value:g}" for key, value in plan["hop"].items())
     label = "Blind hop" if plan["steered"] else "Hop"
     lines = [f"{label:10} {plan['hop_length_m']:.2f} m in still water on the level ({pulse})"]
+    if "cable_rise_m" in plan:
+        lines.append(f"Cable      the robot rises by {plan['cable_rise_m']:.2f} m at its middle")
     if plan["cycle_s"]:
         lines += [
             f"Stations   {plan['station_count']}",

@@ -28,6 +28,8 @@ def predict(mission: Mission, equipment: Equipment, hours: float | None) -> dict
         **dict.fromkeys(("station_count", "cycle_s", "storage_mb_per_day", "batteries")),
         "stations": [],
     }
+    if mission.rail.support == "cable":
+        plan["cable_rise_m"] = round(mission.rail.rise_m, 2)
     steered = mission.sampling.steered
     warnings = [concern.text for concern in outlook.motion_concerns(mission, equipment)]
     if cycle := _maybe_cycle(mission, equipment):
