@@ -66,15 +66,15 @@ def tape_errors_m(out, logs):
     return np.abs(rows)
 
 
-def plan_and_run(bench, mission_path, wiring_path):
+def plan_and_run(bench, mission_path, wiring_path, cycles=2):
     """Cycle time and thruster energy per cycle: as planned, and as a started bench then runs."""
     plan = json.loads(benthic("plan", mission_path, "--json", "--robot", wiring_path).ok())
     marks = []
-    for traversals in (1, 5):
+    for traversals in (1, 1 + 2 * cycles):
         bench.wait_for(lambda n=traversals: bench.progress.traversals >= n, limit_s=9000, step_s=2)
         marks.append((bench.rig.time_s, 12 * bench.world.used_a_h))
     planned = plan["cycle_s"], plan["batteries"]["thruster"]["energy_w_h_per_cycle"]
-    return np.array(planned), np.diff(marks, axis=0)[0] / 2
+    return np.array(planned), np.diff(marks, axis=0)[0] / cycles
 
 
 def open_flow(out):

@@ -67,6 +67,7 @@ def touch(state: State, clues: Clues, now_s: float) -> State:
 
 def leave_marker(state: State, clues: Clues) -> State:
     passed = state.met_moving and state.early_m > _LEAST_WAY_M and not clues.current_deg
+    passed &= not state.rough
     if passed and not state.struggle.backing and state.lengths.learnt == 1:
         state = state._replace(lengths=state.lengths._replace(wary_for=2))
         state = _tell_once(state, causes.extra_magnet(state))
@@ -166,6 +167,8 @@ def _fail_to_leave(state: State, clues: Clues) -> State:
 
 def _measure(state: State, share: float, stopped_short: bool) -> State:
     before = state.lengths
+    if state.rough:
+        return state
     both = share, before.last or 1.0
     mean, learnt = sum(both) / 2, before.learnt
     between_stops = stopped_short and before.stopped_short

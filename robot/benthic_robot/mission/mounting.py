@@ -4,6 +4,8 @@ The gyros say how gravity turns in the IMU's own axes. What the accelerometers r
 motion, and a free robot's follows its thrust. Along each axis that rest is fitted with the motion
 that thrust should give, and with three nuisances: an offset, a gyro's bias, and a current that
 takes hold as the brake lets go. A held robot gives no answer, however it leans.
+
+The same hops show whether it is a rigid carriage, which thrust does not turn.
 """
 
 import math
@@ -12,6 +14,7 @@ from typing import NamedTuple
 
 from benthic_robot.safety.guard import Trouble
 from benthic_shared.forecast.pulse import nominal_thrust_n
+from benthic_shared.mechanics import GRAVITY_M_S2
 from benthic_shared.settings.mission import Vehicle
 from benthic_shared.settings.wiring import ImuWiring, Vector, body_axes
 
@@ -22,6 +25,7 @@ _SURE_SD = 4.5
 _LEAST_GAIN = 0.3
 _ALIGNED = 0.7
 _HOPS = 6
+_LEAST_SWING = 0.35  # lean for each thrust over weight; the thesis's vehicle has about 1
 
 
 class Sample(NamedTuple):
@@ -36,6 +40,7 @@ class _Response(NamedTuple):
 
     weighted: Vector
     weight: float
+    swing: float
 
 
 def _dot(first: list[float] | Vector, second: list[float] | Vector) -> float:
@@ -77,6 +82,20 @@ def unexplained(values: list[float], terms: list[list[float]], fitted: list[bool
     return values
 
 
+def _swing(
+    samples: list[Sample], times_s: list[float], turns_rad: list[Vector], vehicle: Vehicle
+) -> float:
+    """A bump or a wave can only add to it."""
+
+    def square(values: list[float]) -> float:
+        rest = unexplained(values, [[1.0] * len(times_s), times_s], [True] * len(times_s))
+        return _dot(rest, rest)
+
+    turned_rad2 = max(square(list(axis)) for axis in zip(*turns_rad, strict=True))
+    pushed_n2 = square([nominal_thrust_n(vehicle, sample.command) for sample in samples])
+    return GRAVITY_M_S2 * vehicle.mass_kg * math.sqrt(turned_rad2 / (pushed_n2 or 1e-9))
+
+
 def _respond(samples: list[Sample], vehicle: Vehicle) -> _Response:
     times_s = [sample.time_s - samples[0].time_s for sample in samples]
     steps_s = [max(1e-3, b - a) for a, b in zip([-times_s[1], *times_s], times_s, strict=False)]
@@ -86,13 +105,15 @@ def _respond(samples: list[Sample], vehicle: Vehicle) -> _Response:
     gravity, before = samples[0].accel_m_s2, samples[0].gyro_rad_s
     height_s2 = vehicle.imu_height_m / (math.hypot(*gravity) or 1.0)
     turn_rad = weighted = (0.0, 0.0, 0.0)
+    turns_rad = []
     for sample, step_s, share in zip(samples, steps_s, shape, strict=True):
         turn_rad = _plus(turn_rad, _plus(before, sample.gyro_rad_s), step_s / 2)
+        turns_rad.append(turn_rad)
         # The IMU stands above the rollers, so a swing accelerates it too.
         swing_rad = _plus(turn_rad, _plus(sample.gyro_rad_s, before, -1), -height_s2 / step_s)
         weighted = _plus(weighted, _plus(sample.accel_m_s2, _cross(swing_rad, gravity)), share)
         before = sample.gyro_rad_s
-    return _Response(weighted, _dot(shape, shape))
+    return _Response(weighted, _dot(shape, shape), _swing(samples, times_s, turns_rad, vehicle))
 
 
 class Mounting:
@@ -101,7 +122,7 @@ class Mounting:
         self._samples: list[Sample] = []
         self._responses: deque[_Response] = deque(maxlen=_HOPS)
         self.suspected: Trouble | None = None
-        self.proven = False
+        self.proven = self.rigid = False
 
     def sense(self, sample: Sample) -> None:
         """A sample from while the brake is off."""
@@ -119,6 +140,7 @@ class Mounting:
             total, weight = _plus(total, response.weighted), weight + response.weight
             least = max(_SURE_SD * _NOISE_M_S2 * math.sqrt(weight), _LEAST_GAIN * weight)
             if math.hypot(*total) > least:
+                self.rigid = response.swing < _LEAST_SWING
                 self._responses.clear()
                 before, self.suspected = self.suspected, self._judge(total)
                 self.proven = self.suspected is None

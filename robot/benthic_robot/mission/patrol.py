@@ -6,25 +6,28 @@ from benthic_robot.mission import causes, ends, probing
 from benthic_robot.mission.background import Survey
 from benthic_robot.mission.causes import Clues
 from benthic_robot.mission.markers import MarkerDetector
+from benthic_robot.mission.rocking import LEAST_DWELL_S, Rocking
 from benthic_robot.mission.state import LEFT, RIGHT, State
 from benthic_robot.safety.guard import Report
 from benthic_robot.safety.senses import Senses
 from benthic_robot.steering.pilot import WAKING_S, Pilot
 from benthic_robot.steering.whereabouts import Navigator
 from benthic_shared.forecast.pulse import nominal_thrust_n, pulse_command, waking_s
-from benthic_shared.log.records import Phase, Place
+from benthic_shared.log.records import Level, Phase, Place
 from benthic_shared.settings.mission import Mission
 
 _HOMING_DWELL_S = 1.0
 _ROLLING_S = 1.5
 _SETTLING_S = 5.0
-_STALL_SHARE = 0.4
+_STALL_SHARE, _ROUGH_STALL_SHARE = 0.4, 0.75  # of the peak command
 _JOLT = 3.0  # times the lean of a stall
 _LONG_REST_S = 300.0
 _CURRENT_M_S_PER_DEG = 0.06  # for the thesis's vehicle
 _GUSTS_DEG = 0.4
 _ROLLED_BACK_WITHIN = 0.15  # of the way to the next marker
 _SWUNG_OUT_S = 1.2
+_ROUGH_JOLT_DEG = 8.0  # in waves, only a blow stands out from a hard hop's own swing
+_EXPOSED_M_S = 0.1  # where the mission expects such a current, there may well be waves
 
 
 class Patrol:
@@ -39,6 +42,7 @@ class Patrol:
         self._swing = math.inf, -math.inf
         self._time_s, self._command = 0.0, 0
         self.rolls_until_s = 0.0
+        self._listening = False  # for waves, before it homes
 
     @property
     def braked(self) -> bool:
@@ -143,6 +147,27 @@ class Patrol:
         state = ends.touch(self.state, self._clues(), now_s)
         self.state = ends.stall(state, self._clues(), now_s, alarm)
 
+    def take_conditions(self, rocking: Rocking | None, rigid: bool) -> None:
+        """`rocking` is None while the IMU is silent."""
+        state, motion = self.state, self.pilot.navigator.motion
+        exposed = state.mission.rail.current_m_s >= _EXPOSED_M_S
+        homing, self._listening = state.place is Place.HOMING, False
+        if rocking and motion.has_brake and not rigid:
+            self._listening = homing and rocking.is_unsure(exposed)
+            motion.waves_rad = math.radians(rocking.waves_deg)
+        # A carriage cannot feel the water, so it takes the mission's word.
+        rough = exposed if rigid else motion.waves_rad > 0
+        if (rough, rigid) == (state.rough, motion.rigid):
+            return
+        if rigid and not motion.rigid:
+            state = state.tell(Level.INFO, "thrust does not lean the robot: it is a rigid carriage")
+        elif not rigid:
+            state = state.tell(Level.INFO, "waves rock it" if rough else "the waves are gone")
+        if rigid > motion.rigid or (rough and homing):
+            # It has read its first hops as those of a robot that swings in calm water.
+            state = state.homing_anew()
+        self.state, motion.rigid = state._replace(rough=rough), rigid
+
     def take_lean(self, now_s: float, senses: Senses) -> None:
         """A stop shows sooner than a stall does: as a jolt, or as any lean late in a pulse."""
         state = self.state
@@ -150,8 +175,10 @@ class Patrol:
             return
         hop, limit_deg = state.mission.hop, state.mission.failsafes.stall.limit
         late = not self.pilot.move and 2 * (now_s - state.phase_start_s) > hop.duration_s
-        jolts = 1 if late and self._is_brisk() else _JOLT
-        if senses.forward_deg(state.way) > jolts * limit_deg:
+        least_share = _ROUGH_STALL_SHARE if state.rough else _STALL_SHARE
+        if not (late and abs(self._command) >= least_share * hop.peak_command):
+            limit_deg = max(_JOLT * limit_deg, _ROUGH_JOLT_DEG * state.rough)
+        if senses.forward_deg(state.way) > limit_deg:
             self.state = ends.touch(state, self._clues(), now_s)
 
     def cut_thrust(self, now_s: float) -> None:
@@ -236,7 +263,8 @@ class Patrol:
             if state.traversals >= (state.mission.sampling.traversals or math.inf):
                 self.state = state._replace(complete=True)
             elif self._is_due(now_s):
-                self._start_hop(now_s)
+                if not self._listening:
+                    self._start_hop(now_s)
             elif may_sleep and not self.pilot.errand:
                 asleep = state.timetable.maybe_asleep(state.mission, now_s, self._under_way())
                 if asleep:
@@ -261,6 +289,9 @@ class Patrol:
         return now_s >= state.timetable.due_s(state.mission, self._under_way())
 
     def _dwell_s(self) -> float:
+        return max(self._wanted_dwell_s(), LEAST_DWELL_S * self.state.rough)
+
+    def _wanted_dwell_s(self) -> float:
         state = self.state
         sampling = state.mission.sampling
         if (stay_s := self.pilot.maybe_dwell_s(state)) is not None:

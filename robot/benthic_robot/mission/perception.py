@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from benthic_robot.mission.carriage import Carriage
 from benthic_robot.mission.inputs import Inputs
 from benthic_robot.mission.lean import Lean
 from benthic_robot.mission.mounting import Mounting, Sample
@@ -26,6 +27,7 @@ class Perception:
         self.mounting = Mounting(wiring.imu)
         self.scale = 0.0, 0.0  # m/s2 and rad/s for each count
         self._lean = Lean(wiring.imu)
+        self._carriage = Carriage()
         self._axes = body_axes(wiring.imu)
         self._field_s = self._motion_s = -math.inf
         self._starting_s, self._woken_s = now_s + _STARTING_S, now_s + _WAKING_S
@@ -45,7 +47,13 @@ class Perception:
         due_s, waking = now_s - STILL_PERIOD_S * still, now_s < self._woken_s
         feels = due_s - self._motion_s < _FRESH_S
         proven = feels and self.mounting.proven
-        patrol.current_deg, patrol.imu_proven = lean.current_deg if proven else 0.0, proven
+        rigid, leans_deg = self.mounting.proven and self.mounting.rigid, lean.leans_deg
+        patrol.imu_proven = proven
+        patrol.current_deg = lean.current_deg if proven and not rigid else 0.0
+        patrol.take_conditions(lean.rocking if feels else None, rigid)
+        if rigid:
+            proven &= self._carriage.trusted
+            leans_deg = (self._carriage.lean_deg * proven,) * 2
         self._card_seen |= card != Card.SILENT
         excused = waking or (not self._card_seen and now_s < self._starting_s)
         sees = due_s - self._field_s <= patrol.state.mission.failsafes.stale_magnetometer.limit
@@ -58,7 +66,7 @@ class Perception:
             field_late_s=self._late_s(due_s, self._field_s),
             imu_late_s=self._late_s(due_s, self._motion_s),
             tilt_deg=lean.tilt_deg * feels,
-            leans_deg=lean.leans_deg if feels else (0.0, 0.0),
+            leans_deg=leans_deg if feels else (0.0, 0.0),
             imu_proven=proven,
         )
 
@@ -69,11 +77,14 @@ class Perception:
         (rx, ry, rz), _, (px, py, pz) = self._axes
         (accel, gyro), navigator = self.scale, patrol.pilot.navigator
         testing = not (self.mounting.proven or outputs.brake)
+        vehicle = patrol.state.mission.vehicle
         sum_x = sum_y = sum_z = 0
         for time_s, *_, x, y, z, p, q, r, _ticks in motions:
             sum_x, sum_y, sum_z = sum_x + x, sum_y + y, sum_z + z
             along_m_s2 = accel * (rx * x + ry * y + rz * z)
             navigator.sense_motion(time_s, along_m_s2, gyro * (px * p + py * q + pz * r))
+            if self.mounting.rigid or not self.mounting.proven:
+                self._carriage.sense(time_s, along_m_s2, outputs.command, outputs.brake, vehicle)
             if testing:
                 vectors = (accel * x, accel * y, accel * z), (gyro * p, gyro * q, gyro * r)
                 self.mounting.sense(Sample(time_s, outputs.command, *vectors))

@@ -53,6 +53,7 @@ class State(NamedTuple):
     met_moving: bool = False  # that marker was met in a hop, and not by rolling back
     cleared_marker: bool = False  # at any time during this hop
     touched: bool = False  # in this hop, something has tipped it forward
+    rough: bool = False  # in such water, thrust says little of how far it has gone
     struggle: Struggle = Struggle()
     lengths: Lengths = Lengths()
     trouble: Trouble | None = None  # for the guard to take up
@@ -97,7 +98,7 @@ class State(NamedTuple):
     def homing_anew(self) -> "State":
         counts = self.traversals, self.hops, self.markers
         kept = State(self.mission, self.timetable, *counts, lengths=self.lengths, news=self.news)
-        return kept.begin(self.phase, self.phase_start_s)
+        return kept._replace(rough=self.rough).begin(self.phase, self.phase_start_s)
 
     def swapped(self, mission: Mission, now_s: float) -> "State":
         """Only where the robot is, and what it has found of the rail, outlast a mission."""
@@ -114,6 +115,7 @@ class State(NamedTuple):
             probes_left=self.probes_left,
             since_marker_m=self.since_marker_m,
             early_m=self.early_m,
+            rough=self.rough,
             lengths=self.lengths,
             news=self.news,
         )

@@ -14,6 +14,7 @@ _ACCEL_SD_M_S2 = 0.035
 _GYRO_SD_RAD_S = 0.008
 _GUST_TIME_S = 10.0
 _LEAST_GUST_M_S, _FIRST_GUST_M_S, _MOST_GUST_M_S = 0.003, 0.012, 0.06
+_GUST_FOR_WAVES = 0.35  # as a share of the steady flow that would lean it as much
 _ROUGHNESS_M = 0.25
 _JOLT_S = 0.04
 _SURPRISE = 25.0
@@ -41,6 +42,7 @@ class Reckoning:
     def __init__(self, mission: Mission) -> None:
         self.model = m.Model(mission)
         self.belief = Belief(self.model.prior_mean, self.model.prior_sd)
+        self.waves_rad = 0.0  # how much they rock it under the brake, RMS
         self._gust_m_s = _FIRST_GUST_M_S
         self._contact = Contact.HELD
 
@@ -76,6 +78,14 @@ class Reckoning:
         self.belief.observe([(m.GYRO_BIAS, 1.0)], imu.gyro_rad_s, variance)
         wanted_m_s = self._gust_m_s * math.exp(0.01 * (min(surprise, 9) - 1))
         self._gust_m_s = min(max(wanted_m_s, _LEAST_GUST_M_S), _MOST_GUST_M_S)
+
+    def rest_in_waves(self, step_s: float, imu: Reading) -> None:
+        """Only the mean lean of many steps tells the current."""
+        lean = self.model.resting_lean(self.belief.mean)
+        self._gust_m_s = min(_GUST_FOR_WAVES * self.waves_rad / lean, _MOST_GUST_M_S)
+        self.settle(step_s)
+        terms = [(m.ACCEL_BIAS, 1.0), (m.PITCH, -GRAVITY_M_S2)]
+        self.belief.observe(terms, imu.accel_m_s2, (GRAVITY_M_S2 * self.waves_rad) ** 2 / 2)
 
     def jolt(self, nominal_n: float) -> float:
         """The brake turns speed into swing. Returns how long that takes."""

@@ -8,6 +8,7 @@ from benthic_robot.mission import ends
 from benthic_robot.mission.causes import Clues
 from benthic_robot.mission.state import LEFT, RIGHT, State, Struggle
 from benthic_robot.steering.beat import Beat
+from benthic_robot.steering.dash import Dash
 from benthic_robot.steering.smooth_hop import Move
 from benthic_robot.steering.whereabouts import Navigator
 from benthic_shared.forecast.route import ARRIVED_M, MARKER_REACH_M, end_dwell_s, stops_m
@@ -34,7 +35,7 @@ class Pilot:
     def __init__(self, navigator: Navigator, done_to_m: float = 0.0) -> None:
         self.navigator = navigator
         self.decisions: list[tuple[Level, str]] = []
-        self.move: Move | None = None
+        self.move: Move | Dash | None = None
         self.errand: Errand | None = None  # until it is there
         self.visit: Errand | None = None  # while it stays
         self._done_to_m = done_to_m  # this traversal's stations are done up to here
@@ -54,6 +55,9 @@ class Pilot:
         return self.move.target_m if self.move and state.moving else math.nan
 
     def brakes(self, state: State) -> bool:
+        if state.at_end and self.navigator.motion.dashes:
+            # Or the water, or a bounce, would take it off the marker as it coasts.
+            return True
         return bool(self.move and (self.move.braked or state.phase is Phase.COAST))
 
     def is_brisk(self, size: int) -> bool:
@@ -85,9 +89,11 @@ class Pilot:
     def take_stock(self, state: State, now_s: float, on_marker: bool) -> None:
         navigator = self.navigator
         navigator.check_imu(now_s, state.moving)
+        # One that dashes has braked at the marker, though it may have bounced just off it.
+        there = on_marker or navigator.motion.dashes
         if state.lengths.learnt < 1:
             navigator.lose("rail.span_m is wrong")
-        elif state.at_end and on_marker and not (state.moving or state.struggle.failed_departures):
+        elif state.at_end and there and not (state.moving or state.struggle.failed_departures):
             settled = now_s - state.phase_start_s > _SETTLED_S
             if settled and state.phase is not Phase.SLEEP:
                 navigator.rest_on(now_s, state.marker)
@@ -130,7 +136,8 @@ class Pilot:
         self.move, self.visit, self._hurries = None, None, False
         wanted = self.errand or state.mission.sampling.steered
         if wanted and state.place is Place.FREE_SPACE and not self.navigator.doubt:
-            self.move = Move(state.mission, self.navigator, self._next_stop_m(state), now_s)
+            kind = Dash if self.navigator.motion.dashes else Move
+            self.move = kind(state.mission, self.navigator, self._next_stop_m(state), now_s)
 
     def follow_blind_hop(self, now_s: float) -> None:
         if not self.navigator.doubt:
@@ -191,7 +198,7 @@ class Pilot:
         ahead = (s for s in stations_m if state.direction * (s - self._done_to_m) > ARRIVED_M)
         return next(ahead, _end_m(state))
 
-    def _is_on_beat(self, state: State, move: Move, now_s: float) -> bool:
+    def _is_on_beat(self, state: State, move: Move | Dash, now_s: float) -> bool:
         sampling = state.mission.sampling
         if sampling.order != "uniform" or sampling.density or self.errand:
             return True
@@ -204,7 +211,7 @@ class Pilot:
         marker = bay - (state.direction == RIGHT)
         return state if marker == state.marker else state._replace(marker=marker)
 
-    def _arrive(self, state: State, move: Move, now_s: float) -> State:
+    def _arrive(self, state: State, move: Move | Dash, now_s: float) -> State:
         self._done_to_m, self.visit, self.errand = move.target_m, self.errand, None
         state = state.begin(Phase.DWELL, now_s)._replace(struggle=Struggle())
         return self._turn_at_end(state, move.way) if move.to_end else state

@@ -37,6 +37,7 @@ class Motion(Reckoning):
         self.has_brake = wiring.motor.brake != "none"
         # A mission that never steers needs only a rough position, so it saves the work.
         self.precise = self.wants_precise = mission.steers
+        self.rigid = False  # a carriage, which does not swing
         self.time_s = 0.0  # of the estimate
         self.upset_s = 0.0  # how long the model has failed for
         self._span_m = mission.rail.span_m
@@ -51,11 +52,17 @@ class Motion(Reckoning):
     def resting(self) -> bool:
         return self._held_s >= _SETTLING_S and self._quiet_s >= _QUIET_S
 
+    @property
+    def dashes(self) -> bool:
+        """The pendulum that the precise filter follows is not there, or waves drown it."""
+        return self.rigid or self.waves_rad > 0
+
     def start(self, time_s: float, position_m: float, sd_m: float) -> None:
         """Begin anew, at rest."""
         self.belief.reset(m.POSITION, position_m, sd_m)
         self.settle(max(0.0, time_s - self.time_s))
         self._samples, self.time_s = [], time_s
+        self.precise &= not self.dashes
         self._order = self._orders[-1] if self._orders else self._order
         self._orders.clear()
         self._held_s = self._quiet_s = _SETTLING_S
@@ -75,7 +82,7 @@ class Motion(Reckoning):
             self._samples.append((accel_m_s2, gyro_rad_s, self._lagged_n))
             # Steps end halfway between samples, so that each step's samples are centred in it.
             self._edge_s = time_s + self._half_period_s
-            moving_s = _STEP_S if self.precise else _ROUGH_STEP_S
+            moving_s = _STEP_S if self.wants_precise else _ROUGH_STEP_S
             if self._edge_s - self.time_s >= (_RESTING_STEP_S if self.resting else moving_s):
                 self._step()
 
@@ -117,9 +124,11 @@ class Motion(Reckoning):
 
     def _rest(self, step_s: float, imu: Reading) -> None:
         self.time_s += step_s
-        self.precise = self.wants_precise
+        self.precise = self.wants_precise and not self.dashes
         if self.precise:
             self.rest(step_s, imu)
+        elif self.waves_rad:
+            self.rest_in_waves(step_s, imu)
         else:
             self.move_roughly(step_s, 0.0, held=True)
         if not self.has_brake:

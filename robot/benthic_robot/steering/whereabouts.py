@@ -95,6 +95,7 @@ class Navigator:
         other = Navigator(mission, self._wiring, None)
         other.doubt, other._sensed_s = self.doubt, self._sensed_s
         other.motion.precise = other.motion.wants_precise = self.motion.wants_precise
+        other.motion.rigid, other.motion.waves_rad = self.motion.rigid, self.motion.waves_rad
         other.motion.start(now_s, self.position_m(now_s), self.sd_m)
         known = self.motion.belief
         for index in (m.CURRENT, m.GYRO_BIAS, m.ACCEL_BIAS):
