@@ -15,6 +15,7 @@ from tests.benchmarks import (
     flock,
     footprint,
     mistakes,
+    rough,
     science,
     setup,
     speed,
@@ -23,6 +24,7 @@ from tests.benchmarks import (
 
 PARTS = {
     "accuracy": accuracy.run,
+    "rough": rough.run,
     "science": science.run,
     "discharge": discharge.run,
     "steering": steering.run,

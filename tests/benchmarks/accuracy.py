@@ -19,6 +19,7 @@ from tests.support.outside import SAMPLES
 HOURS = {"tank": 0.12, "pool": 0.6, "marina": 0.8, "long": 1.2}
 SEEDS = range(11, 17)
 TARGETS_CM = ["0.8", "4.5", "3.5", "2.7"]
+SAMPLE_TARGETS_CM = ["0.4", "1.6", "2.0", "1.8"]
 
 
 def shared_by_thrust(recording):
@@ -43,7 +44,7 @@ METHODS = {
 }
 
 
-def print_scores(title, folders_by_site):
+def print_scores(title, folders_by_site, targets_cm):
     scores = {name: {site: [] for site in HOURS} for name in METHODS}
     for site, folders in folders_by_site.items():
         for folder in folders:
@@ -56,7 +57,7 @@ def print_scores(title, folders_by_site):
         return [100 * np.mean([getattr(s, field) for s in site]) for site in scores[name].values()]
 
     rows = [[name, *(f"{cm:.2f}" for cm in means(name, "rmse_m"))] for name in METHODS]
-    rows.append(["Target for `auto`", *TARGETS_CM])
+    rows.append(["Target for `auto`", *targets_cm])
     for name in ("`paper`", "`auto`"):
         shares = (f"{share:.1f} %" for share in means(name, "inside_95_share"))
         rows.append([f"Truth inside the 95 % band of {name}", *shares])
@@ -77,7 +78,9 @@ def print_robot_arm():
 def run(scratch):
     if SAMPLES.exists():
         samples = {site: sorted((SAMPLES / "rail").glob(f"{site}-*")) for site in HOURS}
-        print_scores("Sample deployments, from an independent simulator", samples)
+        print_scores(
+            "Sample deployments, from an independent simulator", samples, SAMPLE_TARGETS_CM
+        )
         print_robot_arm()
     else:
         print("\nThe sample data is not here; set BENTHIC_SAMPLES to its folder.")
@@ -90,4 +93,4 @@ def run(scratch):
 
     with ThreadPoolExecutor(2) as pool:
         simulated = {site: list(pool.map(record, [site] * len(SEEDS), SEEDS)) for site in HOURS}
-    print_scores(f"The project's simulator, {len(SEEDS)} seeds", simulated)
+    print_scores(f"The project's simulator, {len(SEEDS)} seeds", simulated, TARGETS_CM)

@@ -7,7 +7,7 @@ import pytest
 
 from benthic_ground.rail.track.survey import survey
 from tests.support.rigs import Bench
-from tests.support.scoring import without
+from tests.support.scoring import with_field, without
 
 
 @pytest.fixture(scope="module")
@@ -23,13 +23,6 @@ def misses_m(recording, time_s, true_m):
     return np.abs(
         4 * landmarks.marker - np.interp(landmarks.visits.time_s, time_s, true_m)
     ), landmarks
-
-
-def with_field(recording, start_s, end_s, field):
-    magnetometer = recording.magnetometer
-    changed = (magnetometer.time_s >= start_s) & (magnetometer.time_s <= end_s)
-    field = np.where(changed, field, magnetometer.field)
-    return replace(recording, magnetometer=replace(magnetometer, field=field))
 
 
 def test_a_start_in_mid_rail_and_a_cut_end(deployment):

@@ -65,6 +65,7 @@ class Budget:
         self,
         part: Recording,
         steps: Steps,
+        sea: waves.Sea | None,
         at_stop: Booleans,
         field: Binned,
         flow: Binned,
@@ -74,7 +75,7 @@ class Budget:
         self._steps, self._span_m = steps, part.mission.rail.span_m
         self._field_scale, self._peak_n = field_scale, peak_n
         self._thrust_doubt_n2 = thrust_doubt_n2(part, steps.edges_s)
-        self.sea = waves.maybe_sea(steps)
+        self.sea = sea
         self.wave_rows = waves.wave_rows(self.sea, np.diff(steps.edges_s))
         self.decay = noise.decays(steps)
         counts = {

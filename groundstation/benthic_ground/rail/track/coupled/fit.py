@@ -27,7 +27,7 @@ _MAPS_FROM_PASS, _WATCH_FROM_PASS = 3, 4
 _IMU_PASSES = 4
 # The IMU alone is tried if its band is within the first ratio of the model's, and kept within the
 # second: it assumes less, so its band is the surer.
-_WORTH_TRYING, _MODEL_MARGIN = 2.0, 1.3
+_WORTH_TRYING, _MODEL_MARGIN = 2.0, 1.1
 _MOST_WEATHER_PASSES, _SETTLED_RISE = 4, 2.5
 # What a flat battery and fouling change over weeks, and by how much, as a logarithm.
 _WEARING = {par.THRUST_RIGHT: 0.1, par.THRUST_LEFT: 0.1, par.FRICTION: 0.2, st.DRAG: 0.03}

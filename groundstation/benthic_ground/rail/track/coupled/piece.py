@@ -1,6 +1,7 @@
 """One piece of a recording under the coupled model, refined pass by pass."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from benthic_ground.rail.track.coupled.smoother import Pass, run_pass
 from benthic_ground.rail.track.coupled.states import Inputs, Terms
 from benthic_ground.rail.track.coupled.steps import make_steps
 from benthic_ground.rail.track.coupled.upsets import Upsets, arrivals, find_upsets, odd_hops
+from benthic_ground.rail.track.coupled.waves import dwell_steps, maybe_sea
 from benthic_ground.rail.track.estimate import Leans, Track
 from benthic_ground.rail.track.landmarks import Landmarks
 from benthic_ground.rail.track.sessions import Piece
@@ -46,13 +48,18 @@ class PieceFit:
         self._markers_m = np.array(mission.rail.markers_m)
         self._maps = par.Maps(self._span_m)
         self._fixes = part.fixes
-        self.steps = steps = make_steps(part, piece.start_s, piece.end_s, peak)
+        cut = partial(make_steps, part, piece.start_s, piece.end_s, peak)
+        steps = cut(dwell_steps(None))
+        sea = maybe_sea(steps)
+        self.steps = steps = (
+            steps if dwell_steps(sea) == dwell_steps(None) else cut(dwell_steps(sea))
+        )
         self._samples = markers.marker_samples(part, landmarks)
         self._field = surroundings.background_samples(part, landmarks, steps)
         self._current = surroundings.current_samples(recording, steps)
         self._at_stop = markers.stop_steps(self._samples, steps)
         scales = landmarks.typical_strength, float(thrust_n(mission.vehicle, np.array(peak)))
-        self.budget = Budget(part, steps, self._at_stop, self._field, self._current, *scales)
+        self.budget = Budget(part, steps, sea, self._at_stop, self._field, self._current, *scales)
         unexplained = odd_hops(steps, self._at_stop, landmarks.visits.end_s)
         unlogged = within(steps.start_s, *landmarks.unlogged_s)
         self.upsets = Upsets(unexplained | unlogged, unlogged, np.zeros(len(steps)))

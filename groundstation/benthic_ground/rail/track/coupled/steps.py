@@ -17,7 +17,6 @@ from benthic_ground.rail.track.signals import (
 )
 
 _STEP_S = 0.125
-_DWELL_STEPS = 3
 _RINGING_S = 1.5
 # Thrust trails its command. Three delayed copies stand in for that lag.
 _THRUST_DELAYS_S = (0.03, 0.13, 0.33)
@@ -64,12 +63,13 @@ def bin_samples(edges_s: Floats, time_s: Floats, values: Floats | None) -> Binne
     return Binned(total / np.where(count > 0, count, np.nan), count)
 
 
-def make_steps(recording: Recording, start_s: float, end_s: float, peak_command: float) -> Steps:
-    """`recording` is already cut to the piece."""
+def make_steps(
+    recording: Recording, start_s: float, end_s: float, peak_command: float, dwell_steps: int
+) -> Steps:
+    """`recording` is already cut to the piece. Deep in a dwell, `dwell_steps` are joined."""
     imu = recording.imu
     time_s = evened(imu.time_s)
     edges_s = _edges_s(time_s, start_s, end_s)
-    # Deep in a dwell little happens, and longer steps save most of the work.
     quiet = (
         at_rest(recording, edges_s - _RINGING_S)
         & at_rest(recording, edges_s + 1)
@@ -77,7 +77,7 @@ def make_steps(recording: Recording, start_s: float, end_s: float, peak_command:
     )
     counts = np.diff(np.searchsorted(time_s, edges_s))
     quiet &= np.insert(counts > 0, 0, False) & np.append(counts > 0, False)
-    edges_s = edges_s[~quiet | (np.arange(len(edges_s)) % _DWELL_STEPS == 0)]
+    edges_s = edges_s[~quiet | (np.arange(len(edges_s)) % dwell_steps == 0)]
     accel, gyro = (gather(edges_s, time_s, v) for v in (imu.accel_x_m_s2, imu.gyro_y_rad_s))
     middle_s = (edges_s[1:] + edges_s[:-1]) / 2
     thrust = _thrust_terms(recording, edges_s, peak_command)

@@ -83,7 +83,9 @@ def find_upsets(known: Upsets, steps: Steps, result: Pass, at_stop: Booleans) ->
     """`known` itself, if there is nothing new."""
     imu = slice(st.ACCEL, None)
     variance = 1 / np.maximum(result.precision[:, imu], 1e-9) + np.square(_HARMLESS)
-    surprise = np.minimum(np.max(result.innovation[:, imu] ** 2 / variance, axis=1), 9)
+    accel, gyro = np.minimum(result.innovation[:, imu] ** 2 / variance, 9).T
+    # Under the brake, the water may rock the robot as it likes. Only a slip is a fault.
+    surprise = np.maximum(accel, gyro * ~steps.locked)
     surprise[widened(at_stop | steps.braking, _WINDOW_STEPS // 2)] = 0
     surprise[np.where(steps.locked, known.slipping, known.unexplained)] = 0
     surprised = running_mean(surprise, _WINDOW_STEPS) > _SURPRISE

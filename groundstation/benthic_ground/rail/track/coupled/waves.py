@@ -17,6 +17,7 @@ _RINGING_S, _SHORTEST_S = 4.0, 2.0
 _LEAST_ROCKING_M_S2 = 0.03
 _ROCKING_PER_M_S = 3.5  # of the thesis's vehicle; the noise's level mends it
 _PEAK_SHARE = 0.85  # the robot rocks most to the shorter waves
+_DWELL_STEPS_RAD_S = 3.0  # which turns a wave by under 0.4 rad a step
 _TERMS = 16
 
 
@@ -24,6 +25,11 @@ _TERMS = 16
 class Sea:
     rate_rad_s: float
     speed_m_s: float  # RMS, roughly
+
+
+def dwell_steps(sea: Sea | None) -> int:
+    """Longer steps in a dwell save most of the work, but must stay short beside a wave."""
+    return int(np.clip(_DWELL_STEPS_RAD_S // sea.rate_rad_s, 1, 3)) if sea else 3
 
 
 def maybe_sea(steps: Steps) -> Sea | None:
