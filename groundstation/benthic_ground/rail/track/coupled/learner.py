@@ -124,8 +124,8 @@ class Learner:
         scores = np.concatenate([self._held_out(part) for part in evidence])
         count = len(scores) + weight
         widening = float(np.sqrt((np.sum(scores**2) + weight * self._start.widening**2) / count))
-        # Student's t, to first order: few arrivals leave the band itself in doubt.
-        stretch = max(1.0, widening * (1 + 1.5 / count))
+        # So few arrivals know the scale only to this share, and too narrow is the worse mistake.
+        stretch = max(1.0, widening) * (1 + 1 / np.sqrt(2 * count))
         estimates, totals, counts = [], np.zeros(PROFILE_BINS), np.zeros(PROFILE_BINS)
         for fit, part in zip(self._fits, evidence, strict=True):
             assert fit.track

@@ -86,7 +86,7 @@ def find_upsets(known: Upsets, steps: Steps, result: Pass, at_stop: Booleans) ->
     accel, gyro = np.minimum(result.innovation[:, imu] ** 2 / variance, 9).T
     # Under the brake, the water may rock the robot as it likes. Only a slip is a fault.
     surprise = np.maximum(accel, gyro * ~steps.locked)
-    surprise[widened(at_stop | steps.braking, _WINDOW_STEPS // 2)] = 0
+    surprise[widened(at_stop | steps.braking | steps.releasing, _WINDOW_STEPS // 2)] = 0
     surprise[np.where(steps.locked, known.slipping, known.unexplained)] = 0
     surprised = running_mean(surprise, _WINDOW_STEPS) > _SURPRISE
     if surprised.any():
