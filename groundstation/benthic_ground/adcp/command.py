@@ -76,10 +76,11 @@ def _write_table(out: Path, dataset: xr.Dataset) -> None:
     whole = np.all(times == times.astype("datetime64[s]"))
     # No zone: the file does not say which one the instrument's clock kept.
     texts = np.datetime_as_string(times, "s" if whole else "ms").astype(object)
+    range_m = dataset.range_m.values.astype(float).round(4)
     columns = {
         "time": np.repeat(texts, cells),
         "cell": np.tile(dataset.cell.values, samples),
-        "range_m": np.broadcast_to(dataset.range_m.values, (samples, cells)).ravel(),
+        "range_m": np.broadcast_to(range_m, (samples, cells)).ravel(),
     }
     names = [name for name in (*_COLUMNS, *_COLUMNS_FROM_NORTH) if name in dataset]
     write_csv(out, columns | {name: dataset[name].values.ravel() for name in names})

@@ -119,7 +119,7 @@ def read_pd0(path: Path, data: Bytes, records: Records, map_bins: bool) -> Instr
     if others := np.count_nonzero(~is_ensemble):
         notes.append(f"{others:,} packets of another kind (7F 79, waves) were skipped.")
     if not is_ensemble.any():
-        raise InputError(f"{path} holds no current profile, only waves. Name the currents' file.")
+        raise InputError(f"{path} holds no current profile, only waves. {OTHER_MAKERS}")
     blocks, seen = _index(data, records.start[is_ensemble], records.end[is_ensemble])
     fixed = blocks.fields(_Id.FIXED, _FIXED)
     whole = (blocks.size[_Id.FIXED] >= _LEAST_FIXED_BYTES) & (fixed["cells"] > 0)

@@ -13,6 +13,15 @@ import pytest
 import xarray as xr
 
 from benthic_ground import read_adcp
+from benthic_shared.log.ensembles import (
+    AD2CP_SYNC,
+    PD0_SYNC,
+    RecordSplitter,
+    measure_ad2cp,
+    measure_pd0,
+    pd0_checksum,
+)
+from tests.support.adcp_files import ad2cp_record
 from tests.support.mhkit_oracle import install_mhkit, run_mhkit
 from tests.support.outside import sample
 
@@ -72,3 +81,51 @@ def test_every_cell_agrees(mhkit, tmp_path, name):
         np.testing.assert_allclose(earth_m_s(saved)[:, ~solved], found[:, ~solved], atol=0.001)
         assert saved.declination_applied_deg == ours.declination_applied_deg
         assert saved.facing == ours.facing
+
+
+def rdi_with(real, system, transform):
+    for record in RecordSplitter(PD0_SYNC, measure_pd0).feed(real):
+        body, fixed = bytearray(record[:-2]), record[6]
+        body[fixed + 4], body[fixed + 25] = system, transform
+        yield body + pd0_checksum(body).to_bytes(2, "little")
+    yield real[:100]  # MHKiT reads an ensemble only if another begins after it
+
+
+def nortek_with(real, orientation, frame):
+    for record in RecordSplitter(AD2CP_SYNC, measure_ad2cp).feed(real)[:41]:
+        body = bytearray(record[10:])
+        if record[2] != 0xA0:
+            body[71] = body[71] & 0xF1 | orientation << 1
+            body[31] = body[31] & 0xF3 | (frame if record[2] == 0x15 else 2) << 2
+        yield ad2cp_record(record[2], body)
+
+
+VARIANTS = {
+    "down.000": ("RDI_test01.000", rdi_with, 0x4B, 0x00),
+    "concave.000": ("RDI_test01.000", rdi_with, 0xC3, 0x00),
+    "head.000": ("RDI_test01.000", rdi_with, 0xCB, 0x08),
+    "ship.000": ("RDI_test01.000", rdi_with, 0x4B, 0x14),
+    "down.ad2cp": ("Sig_SkippedPings01.ad2cp", nortek_with, 5, 2),
+    "down-head.ad2cp": ("Sig_SkippedPings01.ad2cp", nortek_with, 5, 1),
+}
+SAVE_EARTH = """
+import sys
+for path in sys.argv[1:]:
+    data = dolfyn.read(path)
+    dolfyn.save(data.copy(deep=True), path + ".recorded.nc")
+    dolfyn.rotate2(data, "earth")
+    dolfyn.save(data, path + ".nc")
+"""
+
+
+def test_real_ensembles_marked_with_other_frames_and_facings_agree(mhkit, tmp_path):
+    for name, (source, change, *how) in VARIANTS.items():
+        real = sample(f"adcp/{source}").read_bytes()
+        (tmp_path / name).write_bytes(b"".join(change(real, *how)))
+    run_mhkit(mhkit, SAVE_EARTH, *(tmp_path / name for name in VARIANTS))
+    for name in VARIANTS:
+        expected = xr.load_dataset(tmp_path / f"{name}.nc").vel.values[:2, :, :19].swapaxes(1, 2)
+        known = np.isfinite(expected)
+        for path in (name, f"{name}.recorded.nc"):
+            found = earth_m_s(read_adcp(tmp_path / path))[:2, :19]
+            np.testing.assert_allclose(found[known], expected[known], atol=0.001, err_msg=path)
