@@ -98,7 +98,9 @@ def _in_level_axes(path: Path, file: InstrumentFile) -> Profiles:
         0 if pings.declination_deg is None else pings.declination_deg
     )
     if np.isnan(bearing_deg).all():
+        # East and north with no record of the heading: east stands for the head's x.
         bearing_deg = bearing_of_x_deg(file.to_earth)
+        pings = replace(pings, bearing_deg=bearing_deg)
     velocity_m_s = file.earth_m_s().swapaxes(1, 2)
     _turn(velocity_m_s, (90 - bearing_deg)[:, None])
     return replace(pings, velocity_m_s=velocity_m_s, levelled=pings.levelled | has_tilt)
