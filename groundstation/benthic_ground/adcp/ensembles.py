@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benthic_ground.adcp.axes import bearing_of_x_deg, lean_deg
-from benthic_ground.adcp.instrument_file import Axes, InstrumentFile
+from benthic_ground.adcp.instrument_file import Axes, InstrumentFile, empty_cells
 from benthic_ground.adcp.profiles import Profiles
 from benthic_ground.adcp.quality import grade
 from benthic_ground.adcp.times import mend_times, usual_step_s
@@ -108,7 +108,7 @@ class _Grid:
     """The cells of all ensembles. A quantity takes memory only once a batch brings it."""
 
     def __init__(self, samples: int, cells: int) -> None:
-        self.velocity_m_s = np.empty((samples, 3, cells), np.float32)
+        self.velocity_m_s = empty_cells(samples, 3, cells)
         self.three_beam = np.zeros((samples, cells), bool)
         self.doubts = np.full((samples, cells), Flag.GOOD, np.int8)
         self.optional: dict[str, Floats] = {}
@@ -129,7 +129,8 @@ class _Grid:
             found["weakest_db"] = _worst_used(batch.echo, lost, three_beam) * batch.db_per_count
         for name, values in found.items():
             if name not in self.optional:
-                self.optional[name] = np.full(self.doubts.shape, np.nan, np.float32)
+                self.optional[name] = empty_cells(*self.doubts.shape)
+                self.optional[name].fill(np.nan)
             self.optional[name][batch.rows, :cells] = values[:, :cells]
         suspect, bad = three_beam, np.zeros_like(three_beam)
         if batch.good_percent is not None and batch.good_percent.any():

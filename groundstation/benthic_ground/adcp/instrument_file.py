@@ -1,5 +1,7 @@
 """What any reader makes of an instrument's file."""
 
+import math
+import mmap
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -9,10 +11,20 @@ from benthic_ground.adcp.axes import turn_about
 from benthic_ground.adcp.profiles import Profiles
 from benthic_ground.common.arrays import Floats, Integers
 
+_BEYOND_THE_HEAP_BYTES = 2**25  # malloc reuses freed memory for anything smaller
 OTHER_MAKERS = (
     "benthic reads RDI PD0, Nortek AD2CP, MHKiT's NetCDF and ViewArgonaut's .vel export. Convert"
     " any other file with MHKiT: dolfyn.save(dolfyn.read(FILE), 'out.nc')."
 )
+
+
+def empty_cells(*shape: int) -> Floats:
+    """As `np.empty`, in float32. Linux maps a large one in one call, which saves page faults."""
+    size_bytes = 4 * math.prod(shape)
+    if size_bytes < _BEYOND_THE_HEAP_BYTES or not hasattr(mmap, "MAP_POPULATE"):
+        return np.empty(shape, np.float32)
+    memory = mmap.mmap(-1, size_bytes, mmap.MAP_PRIVATE | mmap.MAP_POPULATE)
+    return np.frombuffer(memory, np.float32).reshape(shape)
 
 
 class Axes(Enum):
@@ -42,7 +54,8 @@ class InstrumentFile:
         if np.isnan(velocity_m_s[:, 2]).all():
             level_m_s = self.to_earth[:, :2, :2] @ velocity_m_s[:, :2]
             return np.concatenate([level_m_s, velocity_m_s[:, 2:]], axis=1)
-        earth_m_s = self.to_earth @ velocity_m_s
+        earth_m_s = empty_cells(*velocity_m_s.shape)
+        np.matmul(self.to_earth, velocity_m_s, out=earth_m_s)
         if self.axes is Axes.EARTH:
             # A missing z must not take east and north with it.
             earth_m_s[:, :2] = self.to_earth[:, :2, :2] @ velocity_m_s[:, :2]
