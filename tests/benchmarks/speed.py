@@ -2,17 +2,24 @@
 
 import os
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from filterpy.kalman import KalmanFilter
 
+from benthic_ground.files.writers import write_csv
 from benthic_ground.rail.read.deployment import read_recording
 from benthic_ground.rail.track.paper import paper_problem
 from benthic_ground.rail.track.survey import survey
 from benthic_ground.rail.track.two_filter import smooth
 from tests.benchmarks.measure import best_seconds, cost, print_table
 from tests.support.peers import statsmodels_smoother
+from tests.support.rough import CASES, OLD_IMU, TODAYS_IMU, write_deployment
+
+_IMPORTS = "import numpy, numba"
 
 
 def filterpy_seconds(problem):
@@ -37,14 +44,32 @@ def kernel_microseconds(problem):
     return [1e6 * best_seconds(work) / len(problem.time_s) for work in works]
 
 
+def day_of_tables(folder, imu):
+    """Some whole traversals of the marina, over and over."""
+    write_deployment(folder, replace(CASES["marina"], imu=imu), 1)
+    truth, thruster = (pd.read_csv(folder / f"{name}.csv") for name in ("truth", "thruster"))
+    starts_s = thruster.time_s[thruster.brake.diff() == -1].to_numpy() - 4
+    first_s, *_, last_s = starts_s[np.interp(starts_s, truth.time_s, truth.position_m) < 0.05]
+    shifts_s = np.arange(0, 86_400, last_s - first_s)
+    for name in ("imu", "thruster", "magnetometer"):
+        table = pd.read_csv(folder / f"{name}.csv").query(f"{first_s} <= time_s < {last_s}")
+        time_s = np.add.outer(shifts_s, table.time_s.to_numpy()).ravel()
+        columns = {key: np.tile(values, len(shifts_s)) for key, values in table.items()}
+        columns["time_s"] = time_s
+        write_csv(folder / f"{name}.csv", {key: v[time_s < 86_400] for key, v in columns.items()})
+    return folder
+
+
 def run(scratch):
     day, ten_days, short = scratch / "day", scratch / "ten-days", scratch / "short"
     cost("benthic_sim", "record", "--site", "marina", "--hours", 24, "--out", day)
-    cost("benthic_sim", "record", "--site", "marina", "--hours", 0.1, "--out", short)
+    cost("benthic_sim", "record", "--site", "tank", "--hours", 0.1, "--out", short)
     # The battery would not last ten days, so they are ten runs of the same day.
     for number in range(1, 11):
         copy = ten_days / f"run-{number:06d}-0"
         shutil.copytree(next(day.glob("run-*")), copy, copy_function=os.link)
+    slow = day_of_tables(scratch / "slow", OLD_IMU)
+    fast = day_of_tables(scratch / "fast", replace(TODAYS_IMU, rate_hz=100.0))
 
     def process(folder, out):
         cache = str(scratch / "numba")
@@ -52,50 +77,36 @@ def run(scratch):
             "benthic_ground", "process", folder, "--out", scratch / out, NUMBA_CACHE_DIR=cache
         )
 
-    compiling_s = process(short, "a").seconds - process(short, "b").seconds
+    first_s = process(short, "first").seconds
+    for folder in (day, slow):  # so that nothing is left to compile
+        process(folder, "warm")
+    short_s = min(process(short, f"short-{n}").seconds for n in range(3))
+    slow_s, fast_s = process(slow, "a").seconds, process(fast, "b").seconds
     one, again, ten = process(day, "c"), process(day, "c"), process(ten_days, "d")
     help_s = min(cost("benthic_ground", "--help").seconds for _ in range(3))
+    imports_s = best_seconds(lambda: subprocess.run([sys.executable, "-c", _IMPORTS], check=True))
     recording = read_recording(day)
     fixes = survey(recording).fixes
     peer_s = filterpy_seconds(paper_problem(recording, fixes, 0, 86_400))
     ours_us, peer_us = kernel_microseconds(paper_problem(recording, fixes, 0, 4 * 3600))
-    rows = [
-        [
-            "`process`, a day, report included",
-            f"{one.seconds:.1f} s",
-            f"FilterPy {peer_s:.1f} s",
-            f"{one.seconds / peer_s:.2f}",
-            "1",
-        ],
-        [
-            "The same again",
-            f"{again.seconds:.1f} s",
-            "the first time",
-            f"{again.seconds / one.seconds:.2f}",
-            "",
-        ],
-        [
-            "`process`, ten days",
-            f"{ten.seconds:.0f} s",
-            "one day",
-            f"{ten.seconds / one.seconds:.1f}",
-            "11",
-        ],
-        [
-            "`paper` kernel, a step",
-            f"{ours_us:.2f} us",
-            f"statsmodels {peer_us:.2f} us",
-            f"{ours_us / peer_us:.2f}",
-            "0.2",
-        ],
-        [
-            "Peak memory, one day and ten",
-            f"{one.peak_mib:.0f}, {ten.peak_mib:.0f} MiB",
-            "",
-            "",
-            "1024 MiB",
-        ],
-        ["First-run compilation", f"{compiling_s:.0f} s", "", "", "40 s"],
-        ["`benthic --help`", f"{help_s:.2f} s", "", "", "0.3 s"],
+    ratios = [
+        ("A day of tables at 16 Hz, s", slow_s, "FilterPy", peer_s, "0.3"),
+        ("A day of logs with pictures, s", one.seconds, "FilterPy", peer_s, "0.5"),
+        ("A day of tables at 100 Hz, s", fast_s, "at 16 Hz", slow_s, "2"),
+        ("The day of logs again, s", again.seconds, "the first time", one.seconds, ""),
+        ("Ten days of logs, s", ten.seconds, "one day", one.seconds, "11"),
+        ("Six minutes in the tank, s", short_s, f"`{_IMPORTS}`", imports_s, ""),
+        ("`paper` kernel, a step, us", ours_us, "statsmodels", peer_us, "0.2"),
     ]
-    print_table("Simulated marina", ["What", "Measured", "Against", "Ratio", "Limit"], rows)
+    rows = [
+        [what, f"{ours:.2f}", f"{peer}: {theirs:.2f}", f"{ours / theirs:.2f}", limit]
+        for what, ours, peer, theirs, limit in ratios
+    ]
+    rows += [
+        ["Peak MiB, one day and ten", f"{one.peak_mib:.0f}, {ten.peak_mib:.0f}", "", "", "1024"],
+        ["First-run compilation, s", f"{first_s - short_s:.0f}", "", "", "40"],
+        ["`benthic --help`, s", f"{help_s:.2f}", "", "", "0.3"],
+    ]
+    print_table(
+        "`benthic process`, simulated", ["What", "Measured", "Against", "Ratio", "Limit"], rows
+    )

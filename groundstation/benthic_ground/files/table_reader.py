@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from benthic_shared.host.table_dialect import Layout
 
 _CHUNK_CHARACTERS = 2**23
 _MAX_LINE_CHARACTERS = 2**16
-_SHORT_BYTES = 2**24  # beyond this, pandas makes up for the time that its import takes
+_SHORT_BYTES = 2**24  # beyond this, compiled code makes up for the time that its import takes
 _MOST_STEPS, _STEP_ROWS = 5, 5
 _WESTERN = "cp1252"
 # The encoding is judged by a file's start. Later bytes that do not fit it are taken as Western.
@@ -53,7 +54,7 @@ def read_table(
     for first_line, text in _chunks(path, layout):
         if not text.isascii() and (mended := text.translate(_STRAY_BYTES)) != text:
             text, is_legacy = mended, True
-        values = _maybe_plain(text, layout, sources) if is_short and not labels else None
+        values = None if labels else _maybe_plain(text, layout, sources, is_short)
         if values is None:
             from benthic_ground.files.cells import BadCellError, parse_cells
 
@@ -131,16 +132,22 @@ def _chunks(path: Path, layout: Layout) -> Iterator[tuple[int, str]]:
             yield line, rest
 
 
-def _maybe_plain(text: str, layout: Layout, sources: dict[str, int]) -> dict[str, Floats] | None:
+def _maybe_plain(
+    text: str, layout: Layout, sources: dict[str, int], is_short: bool
+) -> dict[str, Floats] | None:
     """Lines of nothing but numbers, as a program writes them, need no pandas."""
     plain = layout.separator == "," and not layout.decimal_comma and text.endswith("\n")
     if not (plain and sources.keys() <= set(layout.names) and text.strip()):
         return None
-    try:
-        rows = np.loadtxt(io.StringIO(text), delimiter=",", comments=None, ndmin=2)
-    except ValueError:
-        return None
-    if rows.shape[1] != len(layout.names):
+    rows = None
+    if is_short:
+        with suppress(ValueError):
+            rows = np.loadtxt(io.StringIO(text), delimiter=",", comments=None, ndmin=2)
+    else:
+        from benthic_ground.files.decimals import maybe_decimals
+
+        rows = maybe_decimals(text, len(layout.names))
+    if rows is None or rows.shape[1] != len(layout.names):
         return None
     return {name: rows[:, index] for name, index in sources.items()}
 
