@@ -139,7 +139,7 @@ def _maybe_plain(
     plain = layout.separator == "," and not layout.decimal_comma and text.endswith("\n")
     if not (plain and sources.keys() <= set(layout.names) and text.strip()):
         return None
-    rows = None
+    rows: Floats | None = None
     if is_short:
         with suppress(ValueError):
             rows = np.loadtxt(io.StringIO(text), delimiter=",", comments=None, ndmin=2)
