@@ -41,7 +41,7 @@ class Patrol:
         self._survey = Survey(threshold_counts)
         self._swing = math.inf, -math.inf
         self._time_s, self._command = 0.0, 0
-        self.rolls_until_s = 0.0
+        self.rolls_until_s = self._leant_back_deg = 0.0
         self._listening = False  # for waves, before it homes
 
     @property
@@ -178,6 +178,11 @@ class Patrol:
         least_share = _ROUGH_STALL_SHARE if state.rough else _STALL_SHARE
         if not (late and abs(self._command) >= least_share * hop.peak_command):
             limit_deg = max(_JOLT * limit_deg, _ROUGH_JOLT_DEG * state.rough)
+        if self._command:
+            self._leant_back_deg = -senses.forward_deg(state.way)
+        else:
+            # Thrust that ends abruptly lets it swing forward, by less than it leant back.
+            limit_deg = max(limit_deg, self._leant_back_deg)
         if senses.forward_deg(state.way) > limit_deg:
             self.state = ends.touch(state, self._clues(), now_s)
 

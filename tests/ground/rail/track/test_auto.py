@@ -58,7 +58,8 @@ def test_another_vehicle_and_hop_shape(tmp_path):
     )
     hop = replace(bench.mission.hop, shape="trapezoid", peak_command=100, duration_s=3, ramp_s=0.3)
     bench.mission = replace(bench.mission, hop=hop, vehicle=replace(bench.mission.vehicle, **sizes))
-    assert simulate(tmp_path, bench, 800)[1].rmse_m < 0.06
+    assert simulate(tmp_path, bench, 400)[1].rmse_m < 0.06
+    assert bench.progress.traversals >= 5
 
 
 @pytest.mark.parametrize(
