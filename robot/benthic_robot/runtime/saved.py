@@ -15,7 +15,7 @@ from benthic_robot.steering import gains
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import sync_path, write_atomically
 from benthic_shared.log.records import PATROL, STANDING, Phase, Place, Release
-from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.mission import Mission, stored_keys
 from benthic_shared.settings.schema import bounded, load_settings
 from benthic_shared.settings.wiring import Wiring
 
@@ -106,7 +106,7 @@ def maybe_load(log_dir: str) -> Saved | None:
 
 def save(log_dir: str, saved: Saved) -> None:
     """As version 1 if that holds it all, so that a rollback can still resume it."""
-    keys = asdict(saved)
+    keys = asdict(saved) | {"mission": stored_keys(saved.mission)}
     if not any(keys[key] for key in _SINCE_VERSION_2):
         keys = {key: keys[key] for key in keys if key not in _SINCE_VERSION_2} | {"version": 1}
     write_atomically(Path(log_dir) / SAVED_MISSION_NAME, json.dumps(keys, ensure_ascii=False))

@@ -11,7 +11,7 @@ from benthic_shared import __version__
 from benthic_shared.host.files import sync_path
 from benthic_shared.log import blocks
 from benthic_shared.log.records import LOGGED_STREAMS
-from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.mission import Mission, stored_keys
 from benthic_shared.settings.wiring import Wiring
 
 
@@ -52,7 +52,7 @@ def segment_header(
             for stream in LOGGED_STREAMS
         ],
         "robot": asdict(wiring),
-        "mission": asdict(mission),
+        "mission": stored_keys(mission),
         "mission_start_s": start_s,
     }
     # Twice, because without it none of the blocks that follow can be read.

@@ -3,11 +3,11 @@
 import math
 from bisect import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from benthic_shared.errors import InputError
 from benthic_shared.mechanics import GRAVITY_M_S2
@@ -306,6 +306,15 @@ class Calibration:
     version: int = 1
     rail: RailShape = RailShape()
     vehicle: Vehicle = Vehicle()
+
+
+def stored_keys(mission: Mission) -> dict[str, Any]:
+    """Without the later keys that it leaves alone, so that the first release still reads it."""
+    keys = asdict(mission)
+    for section, name in (("rail", "support"), ("rail", "bed_m"), ("profile", "salinity_ppt")):
+        if keys[section][name] == getattr(type(getattr(mission, section)), name):
+            del keys[section][name]
+    return keys
 
 
 def load_mission(path: Path) -> Mission:

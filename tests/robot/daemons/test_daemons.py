@@ -73,7 +73,8 @@ def test_a_wall_clock_step_is_logged_and_changes_no_duration(hopping):
     recording = hopping.finish()
     assert texts(recording, "logger") == ["the wall clock stepped by +3600.0 s"]
     assert np.diff(recording.imu.time_s).max() < 0.3
-    assert np.ptp(recording.utc.offset_s) == 3600
+    assert np.ptp(recording.utc.offset_s) == 0
+    assert "clock stepped by +3600 s" in recording.warnings[0]
 
 
 def test_each_segment_can_be_read_alone_and_none_loses_a_sample(tmp_path, monkeypatch):

@@ -9,6 +9,7 @@ from benthic_ground.rail.recording import Depths, Recording
 from benthic_ground.rail.track.coupled import parameters as par
 from benthic_ground.rail.track.coupled.learner import Model
 from benthic_ground.rail.track.estimate import Track
+from benthic_shared.mechanics import GRAVITY_M_S2
 
 _POINTS = 201
 _SHAPE_TERMS = 13
@@ -29,8 +30,8 @@ def with_heights(
     rail = recording.mission.rail
     along_m, shape = np.linspace(0, rail.span_m, _POINTS), None
     notes: tuple[str, ...] = ()
-    if recording.depth:
-        shape = _maybe_from_depth(recording.depth, track, along_m, rail.markers_m[0])
+    if depth := recording.depth or _maybe_adcp_depth(recording):
+        shape = _maybe_from_depth(depth, track, along_m, rail.markers_m[0])
     if shape is None:
         shape = _from_slope(recording, model, along_m)
         known = "comes from the cable's pull alone, and is rough" if model else "is not known"
@@ -40,6 +41,17 @@ def with_heights(
     )
     sd_m = np.hypot(sd_m, np.minimum(np.abs(slope) * track.position_sd_m, np.ptp(shape[0])))
     return replace(track, height_m=height_m, height_sd_m=sd_m), notes
+
+
+def _maybe_adcp_depth(recording: Recording) -> Depths | None:
+    """Only its changes count, so the air's pressure may be in it."""
+    if not (profiles := recording.profiles):
+        return None
+    weight_n_m3 = recording.mission.rail.water_density_kg_m3 * GRAVITY_M_S2
+    depth = Depths(
+        profiles.time_s + profiles.duration_s / 2, 1e4 * profiles.pressure_dbar / weight_n_m3
+    )
+    return depth.take(np.isfinite(depth.depth_m))
 
 
 def _from_slope(

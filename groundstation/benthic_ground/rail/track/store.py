@@ -73,7 +73,7 @@ class Store:
                 np.savez(file, allow_pickle=False, **arrays)
 
     def drop_unused(self) -> None:
-        for path in self._folder.glob("*.npz") if self._folder else ():
+        for path in self._folder.glob("[0-9a-f]" * 32 + ".npz") if self._folder else ():
             if path.stem not in self._used:
                 path.unlink()
 
