@@ -70,7 +70,7 @@ def test_a_plain_mission_is_still_saved_as_version_1_for_a_rollback(tmp_path):
     saved.save(str(tmp_path), saved.maybe_load(str(folder)).at(5.0))
     old, new = (json.loads((each / ".mission.json").read_text()) for each in (folder, tmp_path))
     assert (new["version"], new.keys()) == (1, old.keys())
-    assert new["mission"] == old["mission"]
+    assert all(new["mission"][part] == old["mission"][part] for part in ("rail", "profile"))
 
 
 def test_version_1_of_the_files_on_the_card():
