@@ -110,7 +110,8 @@ def _estimate(arguments: argparse.Namespace) -> None:
 
 def _add_platforms(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     tables = argparse.ArgumentParser(add_help=False)
-    tables.add_argument("dir", type=Path, metavar="DIR", help="a folder of tables")
+    source = "a folder of tables; for an AUV, also an ArduPilot .tlog or .BIN"
+    tables.add_argument("dir", type=Path, metavar="DIR", help=source)
     tables.add_argument("--out", type=Path, required=True, help="the folder for the results")
     tables.add_argument("--truth", type=Path, metavar="FILE", help="true positions to score by")
     tables.add_argument(

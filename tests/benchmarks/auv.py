@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from benthic_ground.auv.boundary import crossing_times_s, maybe_outline
+from benthic_ground.auv.inertial import smooth
 from benthic_ground.auv.navigate import navigate
 from benthic_ground.auv.results import analyse_dive
 from benthic_shared.auv import inertial
@@ -38,11 +39,13 @@ def survey(seed):
     flight = fly(survey_plan(2400, 6, 200), seed)
     truth, rows = flight.rows["truth"], []
     for names, lost, scored in CASES.values():
-        navigation = navigate(auv.dropped(auv.dive_of(flight), names, lost))
-        scores = auv.scores(navigation, truth[scored(truth[:, 0])] if scored else truth)
+        dive = auv.dropped(auv.dive_of(flight), names, lost)
+        navigation, part = navigate(dive), truth[scored(truth[:, 0])] if scored else truth
+        onboard = navigation if navigation.solution.filtered else smooth(dive)
+        scores = auv.scores(onboard, part)[0], auv.scores(navigation, part)[1]
         rows.append([value for score in scores for value in (score.rmse_m, score.inside_95_share)])
         if not names:
-            settled_s = bias_settling_s(navigation.solution, truth)
+            settled_s = bias_settling_s(onboard.solution, truth)
     return rows, settled_s
 
 
@@ -154,7 +157,7 @@ def print_cases():
         [name, *(text for n in (0, 2) for text in (f"{rms[n]:.4g}", f"{share[n + 1]:.1%}"))]
         for name, rms, share in zip(CASES, rmse_m, inside, strict=True)
     ]
-    header = ["Case", "Filter, m", "Inside its band", "Smoother, m", "Inside its band"]
+    header = ["Case", "Filter, m", "Inside its band", "Ground, m", "Inside its band"]
     print_table(f"Horizontal RMSE on 2,400 m legs, {len(SURVEY_SEEDS)} seeds", header, rows)
     print(f"\nThe biases settle within {max(settled_s):.1f} s.")
 

@@ -27,7 +27,8 @@ def dropped(dive, names, lost=lambda time_s: time_s == time_s):
 def scores(navigation, truth):
     """Of the filter, and of the smoother."""
     solution = navigation.solution
-    return [maybe_score(solution.time_s, p, truth) for p in (solution.filtered, solution.smoothed)]
+    passes = solution.filtered, solution.smoothed
+    return [each and maybe_score(solution.time_s, each, truth) for each in passes]
 
 
 def outline_errors(points_m, true_m):

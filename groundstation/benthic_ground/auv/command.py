@@ -1,4 +1,4 @@
-"""`benthic auv navigate`: from a folder of tables to a folder of results."""
+"""`benthic auv navigate`: from a folder of tables, or a log, to a folder of results."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from benthic_ground.auv.ardupilot import SUFFIXES, read_log
 from benthic_ground.auv.boundary import Outline
 from benthic_ground.auv.page import render_report
 from benthic_ground.auv.read import input_files, read_dive
@@ -23,6 +24,7 @@ from benthic_shared.host.files import make_folder, write_atomically
 from benthic_shared.mechanics import wrapped
 
 _AXES = ("north", "east", "depth")
+_CURRENT = ("north_m_s", "east_m_s", "north_sd_m_s", "east_sd_m_s")
 
 
 def navigate_folder(
@@ -38,7 +40,9 @@ def navigate_folder(
     if truth_path:
         table = read_table(truth_path, ["time_s", "north_m", "east_m"])
         truth = np.column_stack([*table.columns.values()])
-    dive = read_dive(folder)
+    is_log = folder.suffix.lower() in SUFFIXES and folder.is_file()
+    dive = (read_log if is_log else read_dive)(folder, origin)
+    origin = dive.origin
     make_folder(out)
     results = analyse_dive(dive, threshold, model_aids)
     solution = results.navigation.solution
@@ -48,7 +52,12 @@ def navigate_folder(
         raise InputError(f"--truth has no row from {covered}. Put it on the dive's clock.")
     inputs = [*input_files(folder), truth_path]
     settings = {"vehicle": dive.vehicle, "origin": origin, "model_aids": model_aids}
-    made_from = provenance("auv navigate", folder, inputs, settings | {"threshold": threshold})
+    made_from = provenance(
+        "auv navigate",
+        folder.parent if is_log else folder,
+        inputs,
+        settings | {"threshold": threshold},
+    )
     summary: dict[str, Any] = _summarise(results, score) | {"provenance": made_from}
     with result_folder(out, made_from, inputs) as files:
         _write_tables(results, origin, files)
@@ -74,6 +83,10 @@ def _write_tables(results: Results, origin: Origin | None, out: ResultFolder) ->
     states = solution.smoothed.mean.T
     names = "roll_rad", "pitch_rad", "yaw_rad", "north_m_s", "east_m_s", "down_m_s"
     motion = dict(zip(names, [*wrapped(states[3:6]), *states[6:9]], strict=True))
+    correlation = solution.smoothed.correlation
+    motion["north_east_correlation"] = 0 * states[0] if correlation is None else correlation
+    if (current := results.navigation.current) is not None:
+        motion |= {f"current_{name}": c for name, c in zip(_CURRENT, current.T, strict=True)}
     write_csv(out / "track.csv", _place_columns(results, solution.time_s, origin) | motion)
     if (rows := results.dive.rows.get("fluorometer")) is not None:
         samples = _place_columns(results, rows[:, 0], origin) | {"concentration": rows[:, 1]}
@@ -105,13 +118,23 @@ def _summarise(results: Results, score: Score | None) -> dict[str, Any]:
     vehicle = navigation.vehicle
     summary = common.span_summary(vehicle.name, time_s, time_s if results.dive.is_utc else None)
     summary |= {
+        "method": navigation.method,
         "path_m": round(float(np.trapezoid(np.hypot(*smoothed.mean[:, 6:8].T), time_s)), 1),
         "median_sd_m": round(float(np.median(sd_m)), 3),
         "largest_sd_m": round(float(sd_m.max()), 3),
         "noise": {name: sd for name, sd in asdict(vehicle.noise).items() if sd is not None},
         "refused": {name: count for name, (count, _) in navigation.refused.items()},
+        "sensor_errors": {
+            name: {"value": float(f"{error:.4g}"), "sd": float(f"{sd:.2g}")}
+            for name, (error, sd) in navigation.errors.items()
+        },
         "warnings": list(results.warnings),
     }
+    if origin := results.dive.origin:
+        summary["origin"] = {"latitude": origin.latitude_deg, "longitude": origin.longitude_deg}
+    if navigation.current is not None:
+        mean_m_s = np.average(navigation.current, axis=0, weights=np.gradient(time_s))
+        summary["current"] = dict(zip(_CURRENT, mean_m_s.round(3).tolist(), strict=True))
     if outline:
         summary["plume"] = {
             "area_m2": round(outline.area_m2, 1),
@@ -126,6 +149,11 @@ def _verdict(summary: dict[str, Any]) -> dict[str, str]:
     duration = common.duration_text(summary)
     lines = {"Covered": f"{summary['path_m']:,.0f} m in {duration}."}
     lines |= common.positions_verdict(summary)
+    if current := summary.get("current"):
+        lines["Current"] = (
+            "On average {north_m_s:.2f} m/s north and {east_m_s:.2f} east; at any one time, "
+            "give or take {north_sd_m_s:.2f}."
+        ).format(**current)
     if plume := summary.get("plume"):
         lines["Plume"] = (
             f"{plume['area_m2']:,.0f} square metres above a concentration of "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benthic_ground.common.arrays import Floats
+from benthic_ground.common.geodesy import Origin
 from benthic_shared.auv import state as s
 from benthic_shared.auv.vehicle import Vehicle
 
@@ -15,6 +16,7 @@ KINDS = {
     "dvl": s.DVL_FIX,
     "pings": s.PING,
 }
+MARGIN_S = 600.0  # a fix this long before or after the rest still belongs to the dive
 _LONGEST_STEP_S = 0.25
 # Faster streams are thinned to this: their errors are seldom independent.
 _SHORTEST_PERIOD_S = 0.09
@@ -27,6 +29,7 @@ class Dive:
     rows: dict[str, Floats]  # by table: time first, then its columns. A ping is one row
     is_utc: bool = False
     warnings: tuple[str, ...] = ()
+    origin: Origin | None = None
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -64,6 +67,10 @@ class Dive:
         parts.append(_as_events(np.c_[np.interp(between, steps, time_s)], s.TICK, width))
         events = np.concatenate(parts)
         return events[np.argsort(events[:, 0], kind="stable")]
+
+
+def at_most_10_hz(rows: Floats) -> Floats:
+    return _thinned(rows, averaged=False)
 
 
 def _thinned(rows: Floats, averaged: bool) -> Floats:

@@ -1,175 +1,186 @@
-"""Works out what vehicle.yaml leaves unsaid, and runs the smoother."""
+"""Chooses between the whole-dive solution and the inertial smoother, and says what is unknown.
 
-import math
-from dataclasses import dataclass, replace
-from functools import partial
+The smoother takes every error as white. Where that holds it is the sharper, and it alone can use
+the IMU and the vehicle's model. So its track stands only if the whole-dive solution bears it out.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from benthic_ground.auv.dive import KINDS, Dive
+from benthic_ground.auv.dive import Dive
 from benthic_ground.auv.lag import imu_lag_s
-from benthic_ground.auv.smoother import Solution, solve
-from benthic_ground.common.arrays import Floats, white_noise_sd
-from benthic_ground.common.search import WORTHWHILE, rescale
-from benthic_shared.auv import state as s
-from benthic_shared.auv.aids import GATE
-from benthic_shared.auv.filter import Belief, run
-from benthic_shared.auv.vehicle import LEAST_NOISE, USUAL_NOISE, Vehicle, first_belief, make_setup
+from benthic_ground.auv.track import Pass, Solution
+from benthic_ground.auv.whole import priors
+from benthic_ground.auv.whole.reckoning import interpolated
+from benthic_ground.auv.whole.solve import Whole, solve_whole
+from benthic_ground.common.arrays import Floats
+from benthic_shared.auv.vehicle import Vehicle
 from benthic_shared.errors import BenthicError
-from benthic_shared.progress import progress_bar
 
-_TUNING_S = 400.0
-_TUNING_FACTORS = (4.0, 2.0, 1.4)
-_MOST_TUNING_MOVES = 5
-_TUNED = {
-    "accel_m_s2": "imu",
-    "gyro_rad_s": "imu",
-    "attitude_rad": "attitude",
-    "dvl_m_s": "dvl",
-    "depth_m": "depth",
-    "travel_time_s": "pings",
-}
-_UNKNOWN_START_M = 5000.0
-_FIRST_PINGS = 20
-_HEADINGS_TRIED = 12
+if TYPE_CHECKING:
+    from benthic_ground.auv.inertial import Inertial
+
 _OFTEN_REFUSED_SHARE = 0.2
+_LONG_UNLOCKED_S = 30.0
+_PLAIN_ERROR_SD = 4.0
+_LARGE_SHARE = 0.2  # of what is usual for its kind
+_AGREEING_SQUARES = 4.0
+# With no aids, the smoother must stay this near to dead reckoning, in its own deviations.
+_RECKONED_SHARE = 0.5
+_NOTABLE_LAG_S = 0.3
 
 
 @dataclass(frozen=True)
 class Navigation:
     solution: Solution
+    method: str
     vehicle: Vehicle  # with the noise that was used
     refused: dict[str, tuple[int, int]]  # by table: readings refused, and readings in all
     warnings: tuple[str, ...]
+    errors: dict[str, tuple[float, float]] = field(default_factory=dict)
+    current: Floats | None = None  # as Whole has them, at the solution's times
+    heading_error_rad: Floats | None = None
 
 
 def navigate(dive: Dive, model_aids: bool = True) -> Navigation:
     if not model_aids:
         dive = replace(dive, rows={n: rows for n, rows in dive.rows.items() if n != "controls"})
-    if not dive.vehicle.receivers_m:
-        dive = replace(dive, vehicle=replace(dive.vehicle, receivers_m=((0.0, 0.0, 0.0),)))
     notes = []
     paired = {"imu", "attitude"} <= dive.rows.keys()
     if paired and (lag_s := imu_lag_s(dive.imu, dive.rows["attitude"])):
         notes.append(f"imu.csv lags attitude.csv by {lag_s:.2f} s, so its times were moved.")
         dive = replace(dive, rows=dive.rows | {"imu": dive.imu - lag_s * np.eye(7)[0]})
-    dive = replace(dive, vehicle=_tuned(_with_heading(dive)))
-    solution = solve(_start(dive), dive.imu, dive.events(), _setup(dive))
-    first_refused = solution.refused[solution.kinds == s.PING][:_FIRST_PINGS]
-    if dive.vehicle.start_m and first_refused.sum() == _FIRST_PINGS:
-        free = replace(dive, vehicle=replace(dive.vehicle, start_m=None))
-        other = solve(_start(free), free.imu, free.events(), _setup(free))
-        if other.refused.sum() <= solution.refused.sum() - _FIRST_PINGS:
-            notes.append("The pings show that start_m is wrong, so it was ignored.")
-            dive, solution = free, other
-    if not np.isfinite(solution.smoothed.mean).all():
+    try:
+        navigation = _by_best_method(dive)
+    except np.linalg.LinAlgError:
         remedy = "Check the tables' units and axes, and vehicle.yaml."
-        raise BenthicError(f"the filter diverged. {remedy}")
-    refused = {
-        name: (int(flags.sum()), len(flags))
-        for name, kind in KINDS.items()
-        if kind != s.CONTROLS and len(flags := solution.refused[solution.kinds == kind])
-    }
-    return Navigation(solution, dive.vehicle, refused, (*notes, *_warnings(dive, refused)))
+        raise BenthicError(f"no track fits the readings. {remedy}") from None
+    warnings = *notes, *navigation.warnings, *_warnings(dive, navigation)
+    return replace(navigation, warnings=warnings)
 
 
-def _setup(dive: Dive) -> s.Setup:
-    return make_setup(dive.vehicle, dive.imu_period_s)
+def _by_best_method(dive: Dive) -> Navigation:
+    tables = dive.rows.keys()
+    is_plain = not tables & {"fixes", "water_speed"}  # the smoother can take neither
+    if "attitude" not in tables:
+        inertial = _smooth(dive)
+        if is_plain and ("pings" not in tables or _has_array(dive)):
+            return _from_inertial(inertial)
+        angles = np.column_stack(
+            [inertial.solution.time_s, inertial.solution.smoothed.mean[:, 3:6]]
+        )
+        whole = solve_whole(replace(dive, rows=dive.rows | {"attitude": angles}), has_compass=False)
+        return _from_whole(dive, whole)
+    if is_plain and not tables & {"dvl", "pings"}:
+        return _from_inertial(_smooth(dive))
+    whole = solve_whole(dive)
+    adds = _has_array(dive) or "controls" in tables or whole.unlocked_s > _LONG_UNLOCKED_S
+    if is_plain and adds and _is_white(whole) and "imu" in tables:
+        try:
+            inertial = _smooth(dive)
+        except BenthicError:  # it diverged, which is the plainest disagreement
+            return _from_whole(dive, whole)
+        if _agree(dive, inertial, whole):
+            return _borne_out(dive, inertial, whole)
+    return _from_whole(dive, whole)
 
 
-def _start(dive: Dive) -> Belief:
-    vehicle, rows, start_s = dive.vehicle, dive.rows, dive.span_s[0]
-    start_m, sd_m = np.array(vehicle.start_m or (0, 0, 0), float), np.full(3, vehicle.start_sd_m)
-    if vehicle.start_m is None:
-        if "pings" in rows:
-            start_m[:2], sd_m[:2] = rows["pings"][0, 1:3], _UNKNOWN_START_M
-        if "depth" in rows:
-            start_m[2], sd_m[2] = np.median(rows["depth"][:5, 1]), 5.0
-    if "attitude" in rows:
-        attitude_rad = rows["attitude"][np.abs(rows["attitude"][:, 0] - start_s).argmin(), 1:]
-    else:
-        x, y, z = dive.imu[:50, 1:4].mean(axis=0)
-        level_rad = math.atan2(-y, -z), math.atan2(x, math.hypot(y, z))
-        attitude_rad = np.array([*level_rad, vehicle.start_yaw_rad or 0.0])
-    states = s.ALL_STATES if "controls" in rows else s.CORE_STATES + ("pings" in rows)
-    return first_belief(start_s, start_m, sd_m, attitude_rad, states)
+def _smooth(dive: Dive) -> "Inertial":
+    from benthic_ground.auv.inertial import smooth  # its kernels are slow to load
+
+    return smooth(dive)
 
 
-def _misfit(dive: Dive, events: Floats) -> float:
-    """Twice the negative log-likelihood, with heavy tails beyond the gate."""
-    surprise, breadth, refused = run(_start(dive), dive.imu, events, _setup(dive)).scores.T
-    tail = GATE * np.log(np.maximum(surprise / GATE, 1)) * (1 - refused)
-    return float(np.nan_to_num(np.sum(np.minimum(surprise, GATE) + tail + breadth), nan=np.inf))
+def _has_array(dive: Dive) -> bool:
+    return "pings" in dive.rows and len(dive.vehicle.receivers_m) >= 3
 
 
-def _with_heading(dive: Dive) -> Dive:
-    """With no compass, only the pings can tell which way it set off."""
-    is_known = "attitude" in dive.rows or dive.vehicle.start_yaw_rad is not None
-    if is_known or "pings" not in dive.rows:
-        return dive
-    yaws_rad = np.linspace(-np.pi, np.pi, _HEADINGS_TRIED, endpoint=False).tolist()
-    tries = [replace(dive, vehicle=replace(dive.vehicle, start_yaw_rad=yaw)) for yaw in yaws_rad]
-    end_s = dive.rows["pings"][0, 0] + _TUNING_S / 4
-    events = dive.between(-np.inf, max(end_s, dive.span_s[0] + 10)).events()
-    return min(tries, key=lambda tried: _misfit(tried, events))
+def _is_white(whole: Whole) -> bool:
+    """Whether no lasting error is both certain and large. The smoother learns the sound's speed."""
+    usual = priors.CONSTANTS | priors.compass().constants
+    return not any(
+        abs(error) > max(_PLAIN_ERROR_SD * sd, _LARGE_SHARE * usual.get(name, 0))
+        for name, (error, sd) in whole.errors.items()
+        if name != "range_scale"
+    )
 
 
-def _first_guess(dive: Dive, name: str) -> float:
-    """From a stream's own roughness. A slow stream's is mostly motion, so it is only a start."""
-    rows, usual = dive.rows[_TUNED[name]][:20_000], getattr(USUAL_NOISE, name)
-    columns = {"accel_m_s2": slice(1, 4), "gyro_rad_s": slice(4, 7)}.get(name, slice(1, None))
-    if name == "travel_time_s" or len(rows) < 20:
-        return float(usual)
-    return max(float(np.median([white_noise_sd(c) for c in rows[:, columns].T])), usual / 100)
+def _agree(dive: Dive, inertial: "Inertial", whole: Whole) -> bool:
+    if any(count > _OFTEN_REFUSED_SHARE * total for count, total in inertial.refused.values()):
+        return False
+    time_s, own = inertial.solution.time_s, inertial.solution.smoothed
+    apart_m2 = (own.mean[:, :2] - interpolated(time_s, whole.time_s, whole.track.mean[:, :2])) ** 2
+    own_m2 = own.position_sd_m[:, :2] ** 2
+    whole_m2 = interpolated(time_s, whole.time_s, whole.track.position_sd_m[:, :2]) ** 2
+    if "pings" not in dive.rows and whole.unlocked_s <= _LONG_UNLOCKED_S:
+        return bool(apart_m2.mean() < _RECKONED_SHARE**2 * own_m2.mean())
+    if own_m2.mean() > whole_m2.mean():
+        return False
+    return bool(np.mean(apart_m2 / (own_m2 + whole_m2)) < _AGREEING_SQUARES)
 
 
-def _tuned(dive: Dive) -> Vehicle:
-    """The noises that are not given, by the greatest likelihood over the first minutes."""
-    vehicle, start_s = dive.vehicle, dive.span_s[0]
-    free = [n for n in _TUNED if getattr(vehicle.noise, n) is None and _TUNED[n] in dive.rows]
-    if not free:
-        return vehicle
-    noise = replace(vehicle.noise, **{name: _first_guess(dive, name) for name in free})
-    # From when the last sensor wakes, if that leaves enough.
-    woken_s = max(dive.rows[_TUNED[name]][0, 0] for name in free)
-    part = dive.between(-np.inf, max(start_s, min(woken_s, start_s + _TUNING_S)) + _TUNING_S)
-    events = part.events()
-
-    def misfit(**changes: float) -> float:
-        tried = replace(vehicle, noise=replace(noise, **changes))
-        return _misfit(replace(part, vehicle=tried), events)
-
-    best = misfit()
-
-    def improves(name: str, change: float) -> bool:
-        nonlocal best, noise
-        value, least = getattr(noise, name) * change, getattr(LEAST_NOISE, name)
-        # Less noise must earn its place: too little does more harm than too much.
-        if value < least or (tried := misfit(**{name: value})) > best - WORTHWHILE:
-            return False
-        best, noise = tried, replace(noise, **{name: value})
-        return True
-
-    with progress_bar("Measuring the noise", len(_TUNING_FACTORS) * len(free)) as advance:
-        for factor in _TUNING_FACTORS:
-            for name in free:
-                rescale(partial(improves, name), factor, _MOST_TUNING_MOVES)
-                advance(1)
-    return replace(vehicle, noise=noise)
+def _borne_out(dive: Dive, inertial: "Inertial", whole: Whole) -> Navigation:
+    """Only an array and a known start can show the compass true. Otherwise its error is carried."""
+    navigation = replace(_from_inertial(inertial), errors=whole.errors)
+    if _has_array(dive) and "heading_offset_rad" in whole.errors:
+        return navigation
+    solution = inertial.solution
+    sd_m = solution.smoothed.position_sd_m.copy()
+    wider_m = interpolated(solution.time_s, whole.time_s, whole.track.position_sd_m[:, :2])
+    sd_m[:, :2] = np.maximum(sd_m[:, :2], wider_m)
+    assert whole.track.correlation is not None
+    shared_m2 = np.interp(solution.time_s, whole.time_s, whole.track.correlation) * wider_m.prod(1)
+    smoothed = Pass(solution.smoothed.mean, sd_m, shared_m2 / sd_m[:, :2].prod(axis=1))
+    return replace(navigation, solution=replace(solution, smoothed=smoothed))
 
 
-def _warnings(dive: Dive, refused: dict[str, tuple[int, int]]) -> tuple[str, ...]:
-    rows, warnings = dive.rows, []
-    for name, (count, total) in refused.items():
+def _from_inertial(inertial: "Inertial") -> Navigation:
+    found = inertial.vehicle, inertial.refused, inertial.warnings
+    return Navigation(inertial.solution, "inertial", *found)
+
+
+def _from_whole(dive: Dive, whole: Whole) -> Navigation:
+    vehicle, warnings = dive.vehicle, list(whole.warnings)
+    unused = [f"{name}.csv" for name in ("imu", "controls") if name in dive.rows]
+    if unused and "attitude" in dive.rows:
+        warnings.append(f"The whole-dive solution made no use of {' or '.join(unused)}.")
+    if "dvl" in dive.rows and whole.current is None and whole.unlocked_s > _LONG_UNLOCKED_S:
+        warnings.append(f"For {whole.unlocked_s:.0f} s with no bottom lock, the speed is a guess.")
+    for name, (lag_s, sd_s) in whole.errors.items():
+        if name.endswith("_lag_s") and abs(lag_s) > max(_NOTABLE_LAG_S, 3 * sd_s):
+            table = f"{name.removesuffix('_lag_s')}.csv"
+            warnings.append(f"{table} lags the rest by {lag_s:.1f} s, which was allowed for.")
+    return Navigation(
+        Solution(whole.time_s, None, whole.track),
+        "whole-dive",
+        replace(vehicle, noise=replace(vehicle.noise, **whole.noise)),
+        whole.refused,
+        tuple(warnings),
+        whole.errors,
+        whole.current,
+        whole.heading_error_rad,
+    )
+
+
+def _warnings(dive: Dive, navigation: Navigation) -> list[str]:
+    tables, vehicle, warnings = dive.rows.keys(), dive.vehicle, []
+    for name, (count, total) in navigation.refused.items():
         if count > _OFTEN_REFUSED_SHARE * total:
             remedy = "Check its units and clock, and its noise and place in vehicle.yaml."
             warnings.append(f"{count / total:.0%} of {name}.csv was refused as outliers. {remedy}")
-    if "pings" not in rows and dive.vehicle.start_m is None:
-        warnings.append("With no pings and no start_m, positions are measured from the start.")
-    if not rows.keys() & {"attitude", "pings"} and dive.vehicle.start_yaw_rad is None:
+    aids, speeds = tables & {"pings", "fixes"}, tables & {"dvl", "water_speed", "controls"}
+    if not aids and vehicle.start_m is None:
+        warnings.append("With no pings, fixes or start_m, positions are measured from the start.")
+    if not aids and "attitude" not in tables and vehicle.start_yaw_rad is None:
         warnings.append(
             "With no attitude, pings or start_yaw_rad, north is the way that it set off."
         )
-    if not rows.keys() & {"dvl", "pings", "controls"}:
-        warnings.append("With no DVL, pings or controls, nothing holds the position: see its band.")
-    return tuple(warnings)
+    if not aids and not speeds:
+        warnings.append("With no DVL, pings or fixes, nothing holds the position: see its band.")
+    if aids and not speeds and navigation.method != "inertial":
+        warnings.append("With no DVL or water speed, the track is a smooth line through the aids.")
+    if "depth" not in tables:
+        warnings.append("With no depth.csv, the depth is reckoned from the start: see its band.")
+    return warnings

@@ -1,11 +1,13 @@
 """The report of an AUV's dive."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from cmocean import cm
 from matplotlib.figure import Figure
 
+from benthic_ground.auv.navigate import Navigation
 from benthic_ground.auv.results import Results
 from benthic_ground.common.arrays import Floats, thinned
 from benthic_ground.report import figures
@@ -38,6 +40,8 @@ def _plot_map(results: Results, truth: Floats | None) -> Figure:
         axis.plot(*thinned(truth, _MOST_POINTS)[:, [2, 1]].T, ":", color=BLACK, lw=1, label="truth")
     if "pings" in rows:
         axis.plot(*thinned(rows["pings"], 200)[:, [2, 1]].T, "^", color=GREEN, label="transponder")
+    if "fixes" in rows:
+        axis.plot(*thinned(rows["fixes"], 500)[:, [2, 1]].T, "x", color=GREEN, ms=4, label="fixes")
     if "fluorometer" in rows:
         time_s, readings = thinned(rows["fluorometer"], _MOST_POINTS).T
         place_m, (low, high) = results.place_at(time_s)[0], np.quantile(readings, [0.01, 0.99])
@@ -48,7 +52,7 @@ def _plot_map(results: Results, truth: Floats | None) -> Figure:
     if outline:
         axis.fill(*outline.points_m[:, ::-1].T, fill=False, color=ORANGE, lw=1.5, label="plume")
         axis.plot(*outline.crossings_m[:, ::-1].T, "o", color=ORANGE, ms=4)
-    figure.legend(loc="outside upper right", ncols=5, frameon=False)
+    figure.legend(loc="outside upper right", ncols=6, frameon=False)
     return figure
 
 
@@ -68,8 +72,10 @@ def _plot_track(results: Results, truth: Floats | None) -> Figure:
     depth.invert_yaxis()
     for estimate, colour, label in (
         (solution.filtered, ORANGE, "filter"),
-        (solution.smoothed, BLUE, "smoother"),
+        (solution.smoothed, BLUE, "smoother" if solution.filtered else "whole dive"),
     ):
+        if estimate is None:
+            continue
         sd_m = np.hypot(*thinned(estimate.position_sd_m, _MOST_POINTS)[:, :2].T)
         band.semilogy(time, sd_m, color=colour, label=label)
     if truth is not None:
@@ -82,19 +88,26 @@ def _plot_track(results: Results, truth: Floats | None) -> Figure:
     return figure
 
 
+def _sensor_panels(navigation: Navigation) -> list[tuple[Floats, str, Sequence[str]]]:
+    states = navigation.solution.smoothed.mean
+    panels: list[tuple[Floats, str, Sequence[str]]] = []
+    if navigation.heading_error_rad is None:
+        panels.append((states[:, s.ACCEL_BIAS :], "Accel. bias (m/s²)", "xyz"))
+        panels.append((states[:, s.GYRO_BIAS :], "Gyro bias (rad/s)", "xyz"))
+    else:
+        panels.append((np.degrees(navigation.heading_error_rad)[:, None], "Added (°)", ["yaw"]))
+    current = states[:, s.CURRENT :] if states.shape[1] == s.ALL_STATES else navigation.current
+    return panels if current is None else [*panels, (current, "Current (m/s)", "NE")]
+
+
 def _plot_sensors(results: Results) -> Figure:
     solution = results.navigation.solution
     time, time_label = _time_axis(results, solution.time_s)
-    states = thinned(solution.smoothed.mean, _MOST_POINTS)
-    panels = [
-        (s.ACCEL_BIAS, "Accel. bias (m/s²)", "xyz"),
-        (s.GYRO_BIAS, "Gyro bias (rad/s)", "xyz"),
-    ]
-    panels += [(s.CURRENT, "Current (m/s)", "NE")] * (states.shape[1] == s.ALL_STATES)
+    panels = _sensor_panels(results.navigation)
     figure, axes = figures.stacked_axes(len(panels) + 1, 1.7 * (len(panels) + 1))
-    for axis, (first, label, names) in zip(axes, panels, strict=False):
+    for axis, (columns, label, names) in zip(axes, panels, strict=False):
         for n, (name, colour) in enumerate(zip(names, (BLUE, ORANGE, GREEN), strict=False)):
-            axis.plot(time, states[:, first + n], color=colour, label=name)
+            axis.plot(time, thinned(columns, _MOST_POINTS)[:, n], color=colour, label=name)
         axis.set_ylabel(label)
         axis.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     tables = list(results.dive.rows)

@@ -7,7 +7,7 @@ import numpy as np
 from benthic_ground.auv.boundary import Outline, crossing_times_s, maybe_outline, maybe_threshold
 from benthic_ground.auv.dive import Dive
 from benthic_ground.auv.navigate import Navigation, navigate
-from benthic_ground.auv.smoother import Pass
+from benthic_ground.auv.track import Pass
 from benthic_ground.common.arrays import Floats
 from benthic_ground.common.score import Score
 

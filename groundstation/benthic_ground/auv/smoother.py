@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benthic_ground.auv.track import Pass, Solution
 from benthic_ground.common.arrays import Floats
 from benthic_ground.common.compiled import kernel
 from benthic_shared.auv import state as s
@@ -20,21 +21,12 @@ _STRETCH_EVENTS = 4000
 
 
 @dataclass(frozen=True)
-class Pass:
-    mean: Floats  # [time, state]
-    position_sd_m: Floats
-
-
-@dataclass(frozen=True)
-class Solution:
-    time_s: Floats
-    filtered: Pass
-    smoothed: Pass
+class Smoothed(Solution):
     kinds: Floats  # of each event
     refused: Floats  # 1 for each event that was
 
 
-def solve(belief: Belief, imu: Floats, events: Floats, setup: s.Setup) -> Solution:
+def solve(belief: Belief, imu: Floats, events: Floats, setup: s.Setup) -> Smoothed:
     stretches = np.array_split(events, 1 + len(events) // _STRETCH_EVENTS)
     checkpoints, forward, backward, refused = [], [], [], []
     with progress_bar("Navigating", 3 * len(stretches)) as advance:
@@ -55,7 +47,7 @@ def solve(belief: Belief, imu: Floats, events: Floats, setup: s.Setup) -> Soluti
     passes = (
         Pass(rows[:, :-3], np.sqrt(np.maximum(rows[:, -3:], 0))) for rows in (filtered, smoothed)
     )
-    return Solution(
+    return Smoothed(
         events[kept, 0], next(passes), next(passes), events[:, 1], np.concatenate(refused)
     )
 

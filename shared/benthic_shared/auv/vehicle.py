@@ -48,6 +48,7 @@ class Vehicle:
     receivers_m: tuple[Vector, ...] = ()
     sound_speed_m_s: float = bounded(1300, 1700, 1500.0)
     noise: Noise = Noise()
+    heading_sd_rad: float | None = bounded(0, 1, None)  # its lasting error; for the ground only
 
     def __post_init__(self) -> None:
         for key in ("dvl_position_m", "depth_position_m", "receivers_m"):

@@ -1,0 +1,1 @@
+"""The whole dive solved at once, with the errors that do not average away."""
