@@ -50,7 +50,7 @@ def _auv(arguments: argparse.Namespace) -> None:
         plan = flight.plume_plan(arguments.plume, arguments.seed)
     else:
         plan = flight.survey_plan(arguments.leg_m, arguments.lanes, arguments.spacing_m)
-    print(command.record_flight(plan, arguments.seed, script, arguments.out))
+    print(command.record_flight(plan, arguments.seed, script, arguments.out, arguments.field))
 
 
 def _flock(arguments: argparse.Namespace) -> None:
@@ -120,6 +120,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--lanes", type=number_in(int, 1, 100), default=4, metavar="N", help="(4)")
     sub.add_argument("--spacing-m", type=length, default=50.0, metavar="X", help="of lanes (50)")
     sub.add_argument("--faults", type=Path, metavar="FILE", help="dropouts and false pings")
+    sub.add_argument("--field", action="store_true", help="lasting errors, echoes and GPS fixes")
     sub.set_defaults(run=_auv)
 
     sub = commands.add_parser("flock", parents=[tables], help="dive a flock, and write its tables")

@@ -94,3 +94,12 @@ def like_a_survey_grade_vehicle(flight, seed):
         "depth": rows["depth"][::5],
     }
     return Dive(vehicle, kept)
+
+
+def navigation_grade_imu(truth):
+    """What the true track implies, at its 5 Hz, with no bias and no noise."""
+    time_s, turns = truth[:, 0], Rotation.from_euler("ZYX", truth[:, 6:3:-1])
+    accel_m_s2 = np.gradient(np.gradient(truth[:, 1:4], time_s, axis=0), time_s, axis=0)
+    rates_rad_s = (turns[:-2].inv() * turns[2:]).as_rotvec() / (time_s[2:] - time_s[:-2])[:, None]
+    felt_m_s2 = turns.inv().apply(accel_m_s2 - [0, 0, 9.80665])
+    return np.column_stack([time_s, felt_m_s2, np.pad(rates_rad_s, ((1, 1), (0, 0)), "edge")])

@@ -24,6 +24,7 @@ from benthic_shared.host.files import make_folder, write_atomically
 from benthic_shared.mechanics import wrapped
 
 _AXES = ("north", "east", "depth")
+_LOST_M = 20.0
 _CURRENT = ("north_m_s", "east_m_s", "north_sd_m_s", "east_sd_m_s")
 
 
@@ -148,6 +149,8 @@ def _summarise(results: Results, score: Score | None) -> dict[str, Any]:
 def _verdict(summary: dict[str, Any]) -> dict[str, str]:
     duration = common.duration_text(summary)
     lines = {"Covered": f"{summary['path_m']:,.0f} m in {duration}."}
+    if summary["largest_sd_m"] > max(summary["path_m"] / 2, _LOST_M):
+        lines["Covered"] = f"{duration}; the band is too wide to say how far."
     lines |= common.positions_verdict(summary)
     if current := summary.get("current"):
         lines["Current"] = (

@@ -113,8 +113,9 @@ def without_sentinels(
             # Such as -32.768, or 9.999.
             good = np.abs(table[:, 1:]).max(axis=1) < _FASTEST_M_S
             if not good.any():
+                source = folder / f"{name}.csv" if folder.is_dir() else folder
                 problem = f"every speed is over {_FASTEST_M_S:g}"
-                raise InputError(f"{folder / name}.csv: {problem}. Give m/s.")
+                raise InputError(f"{source}: {problem}. Give m/s.")
             if name == "dvl":
                 good[good], what = ~_false_zeros(table[good, 1:]), "no bottom lock"
         elif name == "pings" and np.any(table[:, 5] > 0):

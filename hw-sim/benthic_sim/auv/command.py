@@ -9,6 +9,7 @@ import yaml
 
 from benthic_shared.host.files import write_atomically
 from benthic_sim.auv.faults import Fault
+from benthic_sim.auv.field import as_in_the_field
 from benthic_sim.auv.flight import Flight, Plan, fly
 from benthic_sim.table_writer import claim_folder, write_table
 
@@ -21,6 +22,7 @@ _COLUMNS = {
     "controls": "stern_rad rudder_rad thrust_n",
     "fluorometer": "concentration",
     "pings": f"{_PLACE} receiver travel_time_s",
+    "fixes": "north_m east_m position_sd_m",
     "truth": f"{_PLACE} roll_rad pitch_rad yaw_rad onboard_north_m onboard_east_m onboard_depth_m",
 }
 
@@ -46,14 +48,16 @@ def write_flight(flight: Flight, plan: Plan, out: Path) -> None:
     write_atomically(out / "vehicle.yaml", text)
 
 
-def record_flight(plan: Plan, seed: int, faults: tuple[Fault, ...], out: Path) -> str:
+def record_flight(
+    plan: Plan, seed: int, faults: tuple[Fault, ...], out: Path, in_field: bool
+) -> str:
     """Returns a line that sums it up."""
     claim_folder(out)
     started_s = time.monotonic()
     flight = fly(plan, seed, faults)
     flown_s = flight.rows["truth"][-1, 0]
     speed = flown_s / (time.monotonic() - started_s)
-    write_flight(flight, plan, out)
+    write_flight(as_in_the_field(flight, seed) if in_field else flight, plan, out)
     outcome = flight.route.outcome or "ran out of time"
     pace = f"Simulated {flown_s:.0f} s at {speed:.0f} times real time"
     return f"{pace}: it {outcome}. Tables are in {out}"

@@ -140,7 +140,9 @@ def _misfit(
     total, gate = 0.0, _GATE_SD**2
     for name, each in rows.items():
         cost = squares[name]
-        if name in ROBUST:
+        if name == "start" and "anywhere" in rows:  # a wrong one could have been anywhere
+            cost = np.minimum(cost, gate + 4 * np.log(1 + sd["anywhere"] / sd[name]))
+        elif name in ROBUST:
             cost = np.minimum(cost, gate * (2 - gate / np.maximum(cost, gate)))
         total += np.sum(cost + 2 * len(_axes(each)) * np.log(sd[name]))
         total += 2 * _PRIOR_READINGS * np.sum(np.log(scales[name]) + 1 / scales[name] - 1)

@@ -159,9 +159,13 @@ def all_rows(model: Model, state: Floats) -> dict[str, Rows]:
         at, fixes, lasting = model.aided["fixes"], model.fixes, model.width - 2
         place_m, terms = place_at(model, state, at, "fixes_lag_s")
         usual_m = float(np.median(fixes.sd_m))
-        error = _times(model.between(at.node, at.share, lasting, True), fixes.sd_m / usual_m)
+        # Far finer fixes are another instrument's. A share that followed each fix's own deviation
+        # would seem to give the lasting error away.
+        share = np.where(fixes.sd_m < usual_m / 3, fixes.sd_m / usual_m, 1.0)
+        error = _times(model.between(at.node, at.share, lasting, True), share)
+        white_m = np.sqrt(fixes.sd_m**2 - np.minimum(fixes.sd_m, usual_m) ** 2 / 2)
         miss_m = place_m + value(error, state) - fixes.place_m
-        rows["fixes"] = Rows(miss_m, fixes.sd_m / 2**0.5, terms + error, at.variance_m2)
+        rows["fixes"] = Rows(miss_m, white_m, terms + error, at.variance_m2)
         wander = Wander(usual_m / 2**0.5, priors.FIX_MEMORY_S)
         rows["fix wander"] = _wander_rows(model, state, lasting, wander)
     if len(model.ranges):

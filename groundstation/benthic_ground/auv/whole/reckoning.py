@@ -26,7 +26,7 @@ BENDS = (
     *("dvl_bias_x_m_s", "dvl_bias_y_m_s", "dvl_arm_x_m", "dvl_arm_y_m"),
 )
 _SHORTEST_GAP_S, _GAP_PERIODS = 5.0, 4
-_SPIKE_SD, _NOISE_ROWS = 6.0, 101
+_SPIKE_SD, _CLEAR_SD, _NOISE_ROWS = 6.0, 4.0, 101
 _LEAST_SPEED_SD_M_S, _LEAST_SPEED_SHARE = 0.002, 0.002
 _LEAST_SPIKE = {"speed": 0.5, "depth": 2.0}
 _UNSEEN_CLIMB_M_S = 0.1
@@ -107,7 +107,7 @@ def reckon(dive: Dive) -> Reckoning:
     crept_m = summed(ahead, locked)
     late_m = velocity_m_s - turned_m[:, -1]
     steady_m = [
-        summed(ahead * _calmed(speed.level_m_s / ahead, time_s, _SPEED_CALM_S), share)
+        summed(_without_noise(speed, ahead, time_s), share)
         for speed, share in ((dvl, locked), (filler, 1 - locked))
     ]
     bends_m = [late_m, *steady_m, crept_m, 1j * crept_m, ahead, 1j * ahead]
@@ -180,6 +180,15 @@ def _speed(rows: Floats, time_s: Floats, angles_rad: Floats) -> _Speed:
         float(np.sqrt(np.median(variance))),
         (int(spiked.sum()), len(rows)),
     )
+
+
+def _without_noise(speed: _Speed, ahead: Plane, time_s: Floats) -> Plane:
+    """The long-run velocity in the body's axes, and any change that stands clear of the noise."""
+    brief, long = (
+        _calmed(speed.level_m_s / ahead, time_s, w) for w in (_TURN_CALM_S, _SPEED_CALM_S)
+    )
+    clear = np.abs(brief - long) ** 2 > _CLEAR_SD**2 * speed.density_m2_s / _TURN_CALM_S
+    return np.asarray(ahead * np.where(clear, brief, long))
 
 
 def _spikes(values: Floats, least: float) -> NDArray[np.bool_]:

@@ -8,10 +8,10 @@ from benthic_ground.auv.dive import Dive, at_most_10_hz
 from benthic_ground.auv.track import Pass
 from benthic_ground.auv.whole import priors
 from benthic_ground.auv.whole.aids import Fixes, fixes_of, ranges_of
-from benthic_ground.auv.whole.fit import Fit, fit
+from benthic_ground.auv.whole.fit import ROBUST, Fit, fit
 from benthic_ground.auv.whole.model import CURRENT, Model, heading_error, place_at, value
 from benthic_ground.auv.whole.reckoning import interpolated, reckon
-from benthic_ground.auv.whole.starts import compass_starts, gyro_start
+from benthic_ground.auv.whole.starts import compass_starts, gyro_start, turned_starts
 from benthic_ground.common.arrays import Floats
 from benthic_shared.progress import progress_bar
 
@@ -20,6 +20,7 @@ _NODE_STEPS_S = 1.0, 10.0
 _REFUSED_WEIGHT = 0.25
 _STRAINED_SCALE = 2.0
 _RIVAL_MISFIT = 6.0  # a solution this much worse is still one chance in twenty
+_BEND_SHARE = 2.0
 _SHOWN_SHARE = 0.7  # of its prior's deviation, under which the data have shown a constant
 
 
@@ -38,18 +39,17 @@ class Whole:
 
 def solve_whole(dive: Dive, has_compass: bool = True) -> Whole:
     model = _model(dive)
-    starts = compass_starts(model)
-    with progress_bar("Solving the dive", len(starts) + 1) as advance:
-        fits = []
-        for state in starts:
-            fits.append(fit(model, state))
+    starts, free = compass_starts(model), replace(model, heading=priors.GYRO)
+    is_aided = len(model.fixes) or len(model.ranges)
+    with progress_bar("Solving the dive", 3) as advance:
+        fits = [fit(model, state) for state in starts] if has_compass or not is_aided else []
+        advance(1)
+        if not fits or _is_strained(min(fits, key=lambda each: each.misfit)):
+            fits.append(fit(free, gyro_start(model, starts[0])))
             advance(1)
-        best = min(fits, key=lambda each: each.misfit)
-        if not has_compass and (len(model.fixes) or len(model.ranges)):
-            fits = []
-        if not fits or _is_strained(best):
-            free = replace(model, heading=priors.GYRO)
-            fits += [fit(free, gyro_start(model, state)) for state in starts]
+            is_sparse = len(np.unique(model.ranges.beacon)) < 3
+            if len(model.ranges) and (is_sparse or _is_strained(fits[-1])):
+                fits += [fit(free, state) for state in turned_starts(model)]
     return _whole(dive, sorted(fits, key=lambda each: each.misfit))
 
 
@@ -78,7 +78,7 @@ def _is_strained(found: Fit) -> bool:
     )
     offset = scales.get("heading_offset_rad", 1.0)
     others = [found.scales.get(name, 1.0) for name in ("steps", "heading", "fix wander")]
-    refused = [np.mean(found.weights.get(n, 1.0) < _REFUSED_WEIGHT) for n in ("fixes", "pings")]
+    refused = [np.mean(found.weights.get(n, 1.0) < _REFUSED_WEIGHT) for n in ROBUST]
     return bool(max(offset, *others) > _STRAINED_SCALE or max(refused) > 0.2)
 
 
@@ -90,6 +90,12 @@ def _whole(dive: Dive, fits: list[Fit]) -> Whole:
     at = model.moments(time_s)
     place_m, warnings = place_at(model, state, at)[0], []
     covariance = best.posterior.node_covariance[:, :2, :2].copy()
+    if len(model.ranges):
+        # What ranges leave unknown lies along a circle, which bends out of a thin ellipse.
+        beacon_m = np.interp(model.nodes_s, model.ranges.time_s, model.ranges.range_m)
+        along_m2 = np.trace(covariance, axis1=1, axis2=2)
+        bend_m2 = np.minimum((_BEND_SHARE * along_m2 / beacon_m) ** 2, along_m2)
+        covariance += bend_m2[:, None, None] * np.eye(2)
     for rival in fits[1:]:
         apart_m = (model.nodes(rival.state) - model.nodes(state))[:, :2]
         far = np.sum(apart_m**2) > 6 * np.trace(covariance.sum(axis=0))
@@ -97,6 +103,7 @@ def _whole(dive: Dive, fits: list[Fit]) -> Whole:
             covariance += apart_m[:, :, None] * apart_m[:, None] / 2
             problem = f"Another track, up to {np.hypot(*apart_m.T).max():.0f} m away, fits as well"
             warnings.append(f"{problem}, so the band spans both. Give start_m, or a fix.")
+            break
     north, both, _, east = interpolated(time_s, model.nodes_s, covariance.reshape(-1, 4)).T
     between_m2 = at.variance_m2 * best.scales["steps"] ** 2
     sd_m = np.sqrt([north + between_m2, east + between_m2])
