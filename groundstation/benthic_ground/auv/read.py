@@ -155,7 +155,10 @@ def _read_columns(path: Path, name: str, vehicle: Vehicle) -> Table:
     """In the order of _COLUMNS and in its units, under whichever names the file has for them."""
     stand_ins = {column: column.replace("_rad", "_deg") for column in _COLUMNS[name]}
     stand_ins |= {"travel_time_s": "range_m"} | (_IN_DEGREES if name == "fixes" else {})
-    present = sniff_layout(path, ["time_s"]).names
+    try:
+        present = sniff_layout(path, ["time_s"]).names
+    except InputError:  # said again, with all the columns that it should have
+        present = sniff_layout(path, ["time_s", *_COLUMNS[name]]).names
     chosen = [
         stand_ins[column] if column not in present and stand_ins[column] in present else column
         for column in _COLUMNS[name]

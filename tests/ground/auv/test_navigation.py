@@ -58,6 +58,7 @@ def test_the_ground_repeats_the_onboard_filter_learns_the_biases_and_improves_on
         (["imu", "controls"], {}),
         (["dvl", "controls"], {"start_m": None}),
         (["pings", "depth"], {}),
+        (["dvl"], {}),
     ],
 )
 def test_it_does_without_some_sensors(flight, lost, unsaid):

@@ -92,7 +92,7 @@ def reckon(dive: Dive) -> Reckoning:
     fill: Fill = "water" if "water_speed" in rows else "bridged" if speeds else "unknown"
     locked = 1.0 * (dvl.gap_s == 0)
     arm_m = levelled(angles_rad, np.array(vehicle.dvl_position_m))[0]
-    swept_m = np.insert(np.cumsum(np.diff(arm_m) * locked), 0, 0)
+    swept_m, swung_m = (np.insert(np.cumsum(np.diff(v) * locked), 0, 0) for v in (arm_m, ahead))
     ground_m, filled_m = (
         summed(dvl.level_m_s, locked) - swept_m,
         summed(filler.level_m_s, 1 - locked),
@@ -110,7 +110,7 @@ def reckon(dive: Dive) -> Reckoning:
         summed(_without_noise(speed, ahead, time_s), share)
         for speed, share in ((dvl, locked), (filler, 1 - locked))
     ]
-    bends_m = [late_m, *steady_m, crept_m, 1j * crept_m, ahead, 1j * ahead]
+    bends_m = [late_m, *steady_m, crept_m, 1j * crept_m, swung_m, 1j * swung_m]
 
     rate_m2_s = np.where(locked, dvl.density_m2_s[1:], filler.density_m2_s[1:])
     rate_m2_s = rate_m2_s + _LEAST_SPEED_SD_M_S**2 + (0.02**2) * (1 - locked)
