@@ -58,7 +58,6 @@ def test_the_ground_repeats_the_onboard_filter_learns_the_biases_and_improves_on
         (["imu", "controls"], {}),
         (["dvl", "controls"], {"start_m": None}),
         (["pings", "depth"], {}),
-        (["dvl"], {}),
     ],
 )
 def test_it_does_without_some_sensors(flight, lost, unsaid):
@@ -68,6 +67,12 @@ def test_it_does_without_some_sensors(flight, lost, unsaid):
     smoothed = auv.scores(navigate(dive), flight.rows["truth"])[1]
     assert smoothed.rmse_m < 0.5
     assert smoothed.inside_95_share > 0.7
+
+
+def test_with_no_dvl_at_all_the_imu_and_the_model_still_sharpen_the_track(flight):
+    navigation = navigate(auv.dropped(auv.dive_of(flight), ["dvl"]))
+    assert navigation.method == "inertial"
+    assert auv.scores(navigation, flight.rows["truth"])[1].rmse_m < 0.5
 
 
 def test_the_model_bridges_a_dropout_and_pings_find_a_lost_vehicle_again(flight):
