@@ -26,6 +26,7 @@ _OFTEN_REFUSED_SHARE = 0.2
 _LONG_UNLOCKED_S = 30.0
 _PLAIN_ERROR_SD = 4.0
 _LARGE_SHARE = 0.2  # of what is usual for its kind
+_LARGE_SHIFT_SHARE = 2.0  # a lag or a lever arm does not add up along the track
 _AGREEING_SQUARES = 4.0
 # With no aids, the smoother must stay this near to dead reckoning, in its own deviations.
 _RECKONED_SHARE = 0.5
@@ -99,9 +100,12 @@ def _has_array(dive: Dive) -> bool:
 
 def _is_white(whole: Whole) -> bool:
     """Whether no lasting error is both certain and large. The smoother learns the sound's speed."""
-    usual = priors.CONSTANTS | priors.compass().constants
+    large = {
+        name: sd * (_LARGE_SHIFT_SHARE if "_lag_" in name or "_arm_" in name else _LARGE_SHARE)
+        for name, sd in (priors.CONSTANTS | priors.compass().constants).items()
+    }
     return not any(
-        abs(error) > max(_PLAIN_ERROR_SD * sd, _LARGE_SHARE * usual.get(name, 0))
+        abs(error) > max(_PLAIN_ERROR_SD * sd, large.get(name, 0))
         for name, (error, sd) in whole.errors.items()
         if name != "range_scale"
     )
