@@ -62,12 +62,13 @@ def day_of_tables(folder, imu):
 
 def run(scratch):
     day, ten_days, short = scratch / "day", scratch / "ten-days", scratch / "short"
-    cost("benthic_sim", "record", "--site", "marina", "--hours", 24, "--out", day)
+    cost("benthic_sim", "record", "--site", "marina", "--hours", 2.4, "--out", scratch / "run")
     cost("benthic_sim", "record", "--site", "tank", "--hours", 0.1, "--out", short)
-    # The battery would not last ten days, so they are ten runs of the same day.
-    for number in range(1, 11):
-        copy = ten_days / f"run-{number:06d}-0"
-        shutil.copytree(next(day.glob("run-*")), copy, copy_function=os.link)
+    # Recording is slower than all the rest, so a day is ten copies of one run.
+    for folder, copies in ((day, 10), (ten_days, 100)):
+        for number in range(1, copies + 1):
+            copy = folder / f"run-{number:06d}-0"
+            shutil.copytree(next((scratch / "run").glob("run-*")), copy, copy_function=os.link)
     slow = day_of_tables(scratch / "slow", OLD_IMU)
     fast = day_of_tables(scratch / "fast", replace(TODAYS_IMU, rate_hz=100.0))
 
@@ -78,8 +79,9 @@ def run(scratch):
         )
 
     first_s = process(short, "first").seconds
-    for folder in (day, slow):  # so that nothing is left to compile
-        process(folder, "warm")
+    # Pictures, flow and long tables have kernels of their own to compile.
+    process(scratch / "run", "warm")
+    process(slow, "warm")
     short_s = min(process(short, f"short-{n}").seconds for n in range(3))
     slow_s, fast_s = process(slow, "a").seconds, process(fast, "b").seconds
     one, again, ten = process(day, "c"), process(day, "c"), process(ten_days, "d")
