@@ -4,13 +4,17 @@ BIN := $(VENV)/bin
 DIST := dist
 BUNDLE := $(DIST)/benthic-robot.tar.gz
 
-.PHONY: demo test test-install test-board lint bench soak bundle deploy rollback image clean
+.PHONY: demo test test-slow test-install test-board lint bench soak bundle deploy rollback image clean
 
 demo: $(VENV)/installed
 	$(BIN)/benthic demo --out demo
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Real processes in real time, and long simulations.
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # Installs from a wheel and from a git URL, and builds the ARM root. Needs package indexes.
 test-install: $(VENV)/installed-dev

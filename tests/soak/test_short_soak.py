@@ -1,5 +1,9 @@
+import pytest
+
 from tests.soak.machine import explore
 from tests.soak.run import broken_rules, soak
+
+pytestmark = pytest.mark.slow
 
 
 def test_three_hours_of_faults(tmp_path):

@@ -18,6 +18,7 @@ def assert_demo_worked(printed, out):
     assert str(out / "report.html") in printed
 
 
+@pytest.mark.slow
 def test_the_demo(tmp_path):
     assert_demo_worked(program("benthic_ground", "demo", "--out", tmp_path).ok(), tmp_path)
 

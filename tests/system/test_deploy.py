@@ -1,10 +1,14 @@
 import subprocess
 import sys
 
+import pytest
+
 from deploy.bundle import bundle_files, write_bundle
 from tests.support.outside import ROOT
 from tests.support.served import served_robot
 from tests.support.sshd import ssh_server
+
+pytestmark = pytest.mark.slow
 
 
 def test_install_upgrade_refusals_and_rollback_over_ssh(tmp_path):

@@ -12,6 +12,8 @@ from tests.support.commands import benthic_sim, eventually
 from tests.support.rigs import texts
 from tests.support.served import served_robot, service
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def robot(tmp_path):

@@ -13,6 +13,8 @@ from tests.support.commands import benthic, eventually
 from tests.support.rigs import texts
 from tests.support.served import is_alive, served_robot
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def robot(tmp_path, request):

@@ -16,6 +16,8 @@ from tests.support.commands import eventually
 from tests.support.rigs import texts
 from tests.support.served import LONG_HOPS, is_alive, served_robot, service
 
+pytestmark = pytest.mark.slow
+
 HOG = """
 import os, time
 os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])

@@ -12,6 +12,8 @@ from tests.support.commands import eventually
 from tests.support.rigs import texts
 from tests.support.served import LONG_HOPS, is_alive, served_robot, service
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("number", "supervised", "bound_s"),

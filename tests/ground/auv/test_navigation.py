@@ -10,6 +10,8 @@ from benthic_sim.auv.faults import Fault
 from benthic_sim.auv.flight import fly, survey_plan
 from tests.support import auv
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def flight():

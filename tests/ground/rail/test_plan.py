@@ -15,6 +15,7 @@ def plan(folder, text, *options):
     return json.loads(benthic("plan", folder / "mission.yaml", "--json", *options).ok())
 
 
+@pytest.mark.slow
 def test_a_calibrated_plan_is_within_a_tenth_of_a_simulated_run(tmp_path, marina_logs):
     benthic("calibrate", marina_logs, "--out", tmp_path / "learnt.yaml").ok()
     (tmp_path / "mission.yaml").write_text(mission_text(SITES["marina"]) + "include: learnt.yaml")

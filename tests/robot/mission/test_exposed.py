@@ -8,6 +8,8 @@ from benthic_robot.mission.rocking import Rocking
 from tests.support.exposed import bench_at, jam, lose_far_magnet, patrol
 from tests.support.steering import rms
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("place", "seed"), [("inlet", 3), ("carriage", 6)])
 def test_it_steers_with_no_alarm(place, seed):

@@ -18,6 +18,8 @@ from tests.support.commands import benthic
 from tests.support.rigs import Bench, texts
 from tests.support.steering import bench_for, fly, rms
 
+pytestmark = pytest.mark.slow
+
 STATIONS = "sampling: {stations_m: [1, 2.5, 4, 5.5], dwell_s: 6}"
 
 

@@ -15,6 +15,8 @@ from benthic_shared.errors import InputError
 from tests.support import adcp_files
 from tests.support.commands import benthic
 
+pytestmark = pytest.mark.slow
+
 OFFSET_S, DRIFT = -7243.3, 2.5e-4
 
 

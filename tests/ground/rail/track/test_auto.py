@@ -103,6 +103,7 @@ def test_with_no_marker_it_says_so_and_the_band_is_wide(marina):
     ],
     ids=["jam", "jammed for good", "dead thruster", "failed brake"],
 )
+@pytest.mark.slow
 def test_faults_are_named_and_the_band_allows_for_them(tmp_path, kind, fault_s, fault):
     located, score = simulate(tmp_path, Bench(seed=5), 1300, hop=12, fault_s=fault_s, **fault)
     assert kind in {incident.kind for incident in located.incidents if incident.start_s < 400}

@@ -1,6 +1,7 @@
 """A robot whose computer stalls, or loses its power."""
 
 import numpy as np
+import pytest
 
 from benthic_ground.rail.results import analyse_recording
 from benthic_ground.rail.track.coupled.markers import marker_samples
@@ -11,6 +12,8 @@ from benthic_sim.rail.faults import Fault
 from tests.support import stalls
 from tests.support.rigs import Bench
 from tests.support.scoring import scored, without
+
+pytestmark = pytest.mark.slow
 
 SPAN_M = 6.4
 

@@ -14,6 +14,8 @@ from tests.support.commands import benthic
 from tests.support.rough import CASES, write_deployment
 from tests.support.scoring import scored, without, without_pass
 
+pytestmark = pytest.mark.slow
+
 
 def deployed(folder, case, seed, minutes):
     write_deployment(folder, case, seed, minutes)
