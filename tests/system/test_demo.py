@@ -27,9 +27,9 @@ def test_the_demo(tmp_path):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_demo_from_an_installed_copy(tmp_path, source):
     def run(*command):
-        return subprocess.run(
-            command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True
-        ).stdout
+        done = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True)
+        assert done.returncode == 0, done.stdout
+        return done.stdout
 
     tool("git")
     run(sys.executable, "-m", "venv", "venv")

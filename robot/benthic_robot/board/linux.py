@@ -19,6 +19,7 @@ from benthic_robot.board.kernel import clock_is_synchronised
 from benthic_robot.board.sockets import SocketClock, SocketI2c, SocketVideo
 from benthic_shared.settings.wiring import Wiring
 
+_MOST_READ_BYTES = 2**17  # so that a flood cannot hold a daemon
 _REMEDIES = {
     errno.ENOENT: "not found; check the cable and robot.yaml",
     errno.EACCES: "permission denied; add this user to the device's group",
@@ -82,10 +83,11 @@ class PySerialPort:
 
     # pyserial's own reads and writes take several times as long, and these run at every sample.
     def read(self) -> bytes:
-        try:
-            data = os.read(self._descriptor, 4096)
-        except BlockingIOError:
-            data = b""
+        data = b""
+        # The kernel hands over what it still has queued only to a read that finds nothing else.
+        with suppress(BlockingIOError):
+            while len(data) < _MOST_READ_BYTES and (piece := os.read(self._descriptor, 4096)):
+                data += piece
         if not data and self._hang_up.poll(0):
             raise OSError(errno.EIO, "unplugged; reseat its lead", self._port.port)
         return data

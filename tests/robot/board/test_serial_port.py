@@ -1,0 +1,16 @@
+import os
+from contextlib import closing
+
+from benthic_robot.board.interface import SerialLine
+from benthic_robot.board.linux import PySerialPort
+
+
+def test_one_read_takes_all_that_was_sent_though_the_kernel_hands_it_over_in_pieces():
+    master, slave = os.openpty()
+    sent = bytes(range(250)) * 30
+    with closing(PySerialPort(SerialLine(os.ttyname(slave), 115200))) as port:
+        assert os.write(master, sent) == len(sent)
+        assert port.read() == sent
+        assert port.read() == b""
+    os.close(master)
+    os.close(slave)
