@@ -7,9 +7,9 @@ from pathlib import Path
 from benthic_shared import __version__
 from benthic_shared.arguments import number_in
 from benthic_shared.errors import run_command
+from benthic_sim.physics.build import KITS
 from benthic_sim.physics.plume import SHAPES
 from benthic_sim.physics.sites import SITES, Site
-from benthic_sim.rail.faults import load_faults, seeded_faults
 
 
 def _site(arguments: argparse.Namespace) -> Site:
@@ -18,21 +18,22 @@ def _site(arguments: argparse.Namespace) -> Site:
 
 def _rail(arguments: argparse.Namespace) -> None:
     from benthic_sim.physics.world import World
+    from benthic_sim.rail.faults import load_faults
     from benthic_sim.rail.serve import serve
 
     world = World(_site(arguments), arguments.seed, arguments.start_m)
     faults = load_faults(arguments.faults) if arguments.faults else []
-    modern = arguments.devices == "current"
-    serve(world, arguments.dir, arguments.speed, faults, modern, arguments.scramble)
+    serve(world, arguments.dir, arguments.speed, faults, arguments.devices, arguments.scramble)
 
 
 def _record(arguments: argparse.Namespace) -> None:
+    from benthic_sim.rail.faults import load_faults, seeded_faults
     from benthic_sim.rail.record import record
 
     site, duration_s = _site(arguments), 3600 * arguments.hours
     faults = load_faults(arguments.faults) if arguments.faults else []
-    faults += seeded_faults(arguments.seed, arguments.random_faults, duration_s)
-    options = arguments.mission, faults, arguments.devices == "current"
+    faults += seeded_faults(arguments.seed, arguments.random_faults, duration_s, arguments.devices)
+    options = arguments.mission, faults, arguments.devices
     print(record(site, arguments.seed, duration_s, arguments.out, *options))
 
 
@@ -73,7 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     world.add_argument("--faults", type=Path, metavar="FILE", help="a script of faults to inject")
     world.add_argument(
         "--devices",
-        choices=("published", "current"),
+        choices=KITS,
         default="published",
         help="AX500 and CMPS03, or a current Roboteq and LIS3MDL",
     )

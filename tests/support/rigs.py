@@ -22,17 +22,19 @@ class Bench:
     """A simulated site with its settings; `start` runs the daemons on it.
 
     `site` is a name or a `Site`. The settings describe the usual build, whatever `build` is.
+    `kit` is a choice of --devices, and `modern` is short for "current".
     """
 
     def __init__(
-        self, site="marina", seed=1, start_m=0.0, modern=False, build=AS_DRAWN, **sampling
+        self, site="marina", seed=1, start_m=0.0, modern=False, build=AS_DRAWN, kit=None, **sampling
     ):
+        kit = kit or ("current" if modern else "published")
         self._truth = io.StringIO()
         true = SITES[site] if isinstance(site, str) else site
         self.world = World(true, seed, start_m)
-        self.rig = Rig(self.world, self._truth, modern=modern, build=build)
+        self.rig = Rig(self.world, self._truth, kit=kit, build=build)
         self.board = RigBoard(self.rig)
-        self.wiring = parse_settings(Wiring, wiring_text(true, modern), true.name)
+        self.wiring = parse_settings(Wiring, wiring_text(true, kit), true.name)
         mission = parse_settings(Mission, mission_text(true), true.name)
         self.mission = replace(mission, sampling=replace(mission.sampling, **sampling))
 

@@ -1,19 +1,19 @@
 """A CMPS03's registers."""
 
-import errno
 import math
-import os
 import struct
 
+from benthic_sim.devices.i2c_fake import I2cFake
 from benthic_sim.physics.noise import Drift
 from benthic_sim.physics.world import World
 
-ADDRESS = 0x60
 _UPDATE_PERIODS_S = {0x10: 0.3, 0x11: 0.1, 0x12: 0.033}
 _COUNTS_PER_AMP = 6.0  # the motor's leads pass close by
 
 
-class FakeCompass:
+class FakeCompass(I2cFake):
+    address = 0x60
+
     def __init__(self, world: World, revision: int = 14) -> None:
         self._world = world
         self._revision = revision
@@ -23,23 +23,17 @@ class FakeCompass:
         self._registers = bytearray(16)
         self._updated_s = -1.0
 
-    def read(self, address: int, register: int, length: int) -> bytes:
-        self._acknowledge(address)
+    def read(self, register: int, length: int) -> bytes:
         updated_s = self._world.time_s // self._period_s * self._period_s
         if updated_s > self._updated_s:
             self._measure(updated_s)
         return bytes(self._registers[(register + n) % 16] for n in range(length))
 
-    def write(self, address: int, register: int, value: int) -> None:
-        self._acknowledge(address)
+    def write(self, register: int, value: int) -> None:
         if 12 <= register <= 14:
             self._registers[register] = value
         elif register == 15 and self._revision >= 14 and self._registers[12:15] == b"\x55\x5a\xa5":
             self._period_s = _UPDATE_PERIODS_S.get(value, self._period_s)
-
-    def _acknowledge(self, address: int) -> None:
-        if address != ADDRESS:
-            raise OSError(errno.ENXIO, os.strerror(errno.ENXIO))
 
     def _measure(self, updated_s: float) -> None:
         world = self._world

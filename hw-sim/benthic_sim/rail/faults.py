@@ -1,22 +1,25 @@
 """Faults to inject, from a script or a seed. docs/simulator.md lists them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 from typing import Literal
 
 from benthic_shared.settings.schema import ConflictError, bounded, load_settings
+from benthic_sim.rail.parts import PARTS, WIRE_FAULTS, Part
 
-_DEVICES = ("imu", "magnetometer", "motor", "adcp", "camera")
-_DAEMONS = ("controller", "imu", "magnetometer", "adcp", "camera", "logger")
-_TARGETS = {
-    "unplugged": _DEVICES,
-    "silent": _DEVICES,
-    "garbled": _DEVICES[:4],
-    "stuck": _DEVICES[:2],
-    "killed": _DAEMONS,
-    "hung": _DAEMONS,
-}
+
+def _targets(parts: Sequence[Part]) -> dict[str, tuple[str, ...]]:
+    """By kind of fault."""
+    sensors = dict.fromkeys(part.section for part in parts if part.section != "motor")
+    return {
+        kind: tuple(dict.fromkeys(part.section for part in parts if kind in part.faults))
+        for kind in WIRE_FAULTS
+    } | dict.fromkeys(("killed", "hung"), ("controller", *sensors, "logger"))
+
+
+_TARGETS = _targets(PARTS)
 # These happen to the computer, so only a lock-step run can have them.
 CARD_KINDS = ("full_card", "dead_card")
 BOARD_KINDS = (*CARD_KINDS, "slow_card", "clock_step", "killed", "hung", "power_cut")
@@ -67,7 +70,7 @@ def load_faults(path: Path) -> list[Fault]:
     return list(load_settings(_Script, path).faults)
 
 
-def draw_fault(random: Random, at_s: float) -> Fault:
+def draw_fault(random: Random, at_s: float, kit: str = "published") -> Fault:
     """Those that end a mission are rare, so that most runs have a patrol left to disturb."""
     weights = dict.fromkeys(_TARGETS, 10) | {
         "missed_marker": 6,
@@ -83,10 +86,11 @@ def draw_fault(random: Random, at_s: float) -> Fault:
     }
     (kind,) = random.choices(list(weights), list(weights.values()))
     duration_s = random.choice((3600.0, 3e8)) if kind == "clock_step" else random.uniform(1, 90)
-    target = random.choice(_TARGETS.get(kind, ("",)))
+    targets = _targets([part for part in PARTS if kit in part.kits])
+    target = random.choice(targets.get(kind, ("",)))
     return Fault(at_s, kind, target, duration_s)  # type: ignore[arg-type]
 
 
-def seeded_faults(seed: int, count: int, duration_s: float) -> list[Fault]:
+def seeded_faults(seed: int, count: int, duration_s: float, kit: str = "published") -> list[Fault]:
     random = Random(f"{seed} faults")
-    return [draw_fault(random, random.uniform(0, duration_s)) for _ in range(count)]
+    return [draw_fault(random, random.uniform(0, duration_s), kit) for _ in range(count)]

@@ -40,7 +40,7 @@ def record(
     out: Path,
     mission_path: Path | None,
     faults: list[Fault],
-    modern: bool,
+    kit: str,
 ) -> str:
     """Returns a line that sums the run up."""
     if mission_path:
@@ -54,14 +54,14 @@ def record(
         raise InputError(f"{out} already holds a recording. Name a new folder.")
     make_folder(out)
     # No command is run in lock-step; naming one lets a sleep pass in a single jump.
-    text = wiring_text(site, modern, suspend_command=["rtcwake", "-m", "mem", "-s", "{seconds}"])
+    text = wiring_text(site, kit, suspend_command=["rtcwake", "-m", "mem", "-s", "{seconds}"])
     wiring = parse_settings(Wiring, text, site.name)
     started_s = time.monotonic()
     with (
         replacing(out / "truth.csv") as scratch,
         scratch.open("w") as truth,
         closing(
-            LockStep(Rig(World(site, seed), truth, 0.0, faults, modern), wiring, mission, out)
+            LockStep(Rig(World(site, seed), truth, 0.0, faults, kit), wiring, mission, out)
         ) as run,
         progress_bar("Simulating", duration_s) as advance,
     ):

@@ -9,18 +9,15 @@ from typing import Any, TextIO
 
 import yaml
 
-from benthic_sim.devices import adcp, scene
 from benthic_sim.devices.camera import FakeCamera
-from benthic_sim.devices.compass import FakeCompass
-from benthic_sim.devices.imu import FakeImu
-from benthic_sim.devices.lis3mdl import FakeLis3mdl
+from benthic_sim.devices.i2c_fake import I2cFake
 from benthic_sim.devices.motor import FakeMotor
-from benthic_sim.devices.roboteq import FakeRoboteq
 from benthic_sim.devices.serial_fake import SerialFake
 from benthic_sim.physics.build import AS_DRAWN, Build
 from benthic_sim.physics.sites import Site
 from benthic_sim.physics.world import World
 from benthic_sim.rail.faults import BOARD_KINDS, CARD_KINDS, Fault
+from benthic_sim.rail.parts import fitted_parts
 from benthic_sim.rail.uart import Framing
 from benthic_sim.rail.wires import I2cWire, SerialWire, VideoWire
 
@@ -35,23 +32,22 @@ class Rig:
         truth: TextIO,
         clock_start_s: float = 0.0,
         faults: Iterable[Fault] = (),
-        modern: bool = False,
+        kit: str = "published",
         build: Build = AS_DRAWN,
     ) -> None:
         """`clock_start_s` is what the robot's clock reads when the world begins."""
         self.world = world
         self.build = build
-        self.motor = FakeRoboteq(world) if modern else FakeMotor(world)
-        self.compass = FakeLis3mdl(world) if modern else FakeCompass(world)
+        self.kit = kit
+        fakes = self.fakes = {
+            p.section: p.fake(world, build) for p in fitted_parts(world.site, kit)
+        }
+        self.motor, self.compass = fakes["motor"], fakes["magnetometer"]
         if build.motor_reversed or build.brake != AS_DRAWN.brake:
             world.drive = partial(self._drive_as_built, world.drive)
-        imu = FakeImu(world, build=build)
-        self.serial: dict[str, SerialFake] = {"imu": imu, "motor": self.motor}
-        self.ports = {build.imu_port: "imu", build.motor_port: "motor"}  # to keys of `serial`
-        if world.site.has_adcp:
-            self.serial["adcp"] = adcp.FakeAdcp(world, build.adcp_baud)
-            self.ports[build.adcp_port] = "adcp"
-        self._scene = scene.Scene(world)
+        self.serial = {name: fake for name, fake in fakes.items() if isinstance(fake, SerialFake)}
+        # From names in the folder `dev` to keys of `serial`.
+        self.ports = {getattr(build, f"{name}_port", name): name for name in self.serial}
         self._truth = truth
         self._clock_start_s = clock_start_s
         self._ticks = 0
@@ -72,10 +68,17 @@ class Rig:
         return SerialWire(device, framing, partial(self.is_faulty, name), self._noise)
 
     def open_i2c(self) -> I2cWire:
-        return I2cWire(self.compass, partial(self.is_faulty, "magnetometer"), self._noise)
+        chips = [
+            (fake, partial(self.is_faulty, name))
+            for name, fake in self.fakes.items()
+            if isinstance(fake, I2cFake)
+        ]
+        return I2cWire(chips, self._noise)
 
     def open_camera(self) -> VideoWire:
-        return VideoWire(FakeCamera(self.world, self._scene), partial(self.is_faulty, "camera"))
+        return VideoWire(
+            FakeCamera(self.world, self.fakes["camera"]), partial(self.is_faulty, "camera")
+        )
 
     def advance(self, time_s: float) -> None:
         world = self.world
@@ -140,30 +143,7 @@ def blank_wiring_text(**extra: Any) -> str:
     return yaml.safe_dump(wiring, sort_keys=False)
 
 
-def wiring_text(site: Site, modern: bool = False, **extra: Any) -> str:
+def wiring_text(site: Site, kit: str = "published", **extra: Any) -> str:
     """robot.yaml for a rig whose devices are in the folder `dev` beside it."""
-    wiring = {
-        "version": 1,
-        "log_dir": "logs",
-        "run_dir": "run",
-        **extra,
-        "imu": {"device": "dev/imu"},
-        "magnetometer": {"device": "dev/i2c"},
-        "motor": {"device": "dev/motor", "brake": "energise_to_hold" if site.has_brake else "none"},
-        "camera": {
-            "device": "dev/video",
-            "height_m": scene.CAMERA_HEIGHT_M,
-            "focal_px": list(scene.FOCAL_PX),
-            "centre_px": list(scene.CENTRE_PX),
-            "distortion": [scene.BARREL, 0, 0, 0, 0],
-        },
-    }
-    if modern:
-        wiring["motor"]["model"], wiring["magnetometer"]["model"] = "roboteq", "lis3mdl"
-    if site.has_adcp:
-        wiring["adcp"] = {
-            "device": "dev/adcp",
-            "height_m": adcp.HEIGHT_M,
-            "pressure_dbar": list(adcp.PRESSURE_DBAR),
-        }
-    return f"# Wiring of the simulated {site.name}.\n" + yaml.safe_dump(wiring, sort_keys=False)
+    sections = {part.section: part.keys(site) for part in fitted_parts(site, kit)}
+    return f"# Wiring of the simulated {site.name}.\n" + blank_wiring_text(**extra, **sections)

@@ -26,10 +26,15 @@ Handler = Callable[[bytes], bytes | None]  # None: the reply comes later
 
 
 def _answer_i2c(bus: I2cWire, request: bytes) -> bytes:
-    address, register, value = struct.unpack("3B", request[1:])
-    if request[:1] == link.I2C_READ:
-        return bytes(bus.read_i2c_block_data(address, register, value))
-    bus.write_byte_data(address, register, value)
+    operation, numbers = request[:1], request[1:]
+    if operation == link.I2C_READ:
+        return bytes(bus.read_i2c_block_data(*struct.unpack("3B", numbers)))
+    if operation == link.I2C_FETCH:
+        return bus.read_bytes(*struct.unpack("2B", numbers))
+    if operation == link.I2C_COMMAND:
+        bus.write_byte(*struct.unpack("2B", numbers))
+    else:
+        bus.write_byte_data(*struct.unpack("3B", numbers))
     return b""
 
 
@@ -134,7 +139,7 @@ def serve(
     folder: Path,
     speed: float,
     faults: list[Fault],
-    modern: bool,
+    kit: str,
     scramble: bool = False,
 ) -> None:
     if kinds := {fault.kind for fault in faults}.intersection(BOARD_KINDS):
@@ -150,10 +155,10 @@ def serve(
     with lock, (folder / "truth.csv").open("w", buffering=1) as truth, ExitStack() as stack:
         clock = RealTime() if speed == 1 else ServedTime(speed)
         build = draw_build(world.random_for("build")) if scramble else AS_DRAWN
-        rig = Rig(world, truth, clock.start_s, faults, modern, build)
+        rig = Rig(world, truth, clock.start_s, faults, kit, build)
         server = _Server(rig, clock, folder / "dev", stack)
         extra = {} if speed == 1 else {"clock_socket": "dev/clock"}
-        wiring = blank_wiring_text(**extra) if scramble else wiring_text(site, modern, **extra)
+        wiring = blank_wiring_text(**extra) if scramble else wiring_text(site, kit, **extra)
         _write_settings(folder / "robot.yaml", wiring)
         _write_settings(folder / "mission.yaml", mission_text(site))
         print("ready", flush=True)

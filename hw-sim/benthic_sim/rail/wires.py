@@ -2,21 +2,15 @@
 
 import errno
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from random import Random
-from typing import Protocol
 
 from benthic_sim.devices.camera import FakeCamera
+from benthic_sim.devices.i2c_fake import I2cFake, no_acknowledgement
 from benthic_sim.devices.serial_fake import SerialFake
 from benthic_sim.rail.uart import Framing
 
 IsFaulty = Callable[[str], bool]  # by kind
-
-
-class Registers(Protocol):
-    def read(self, address: int, register: int, length: int) -> bytes: ...
-
-    def write(self, address: int, register: int, value: int) -> None: ...
 
 
 def _error(number: int) -> OSError:
@@ -53,29 +47,44 @@ class SerialWire:
 
 
 class I2cWire:
-    def __init__(self, device: Registers, faulty: IsFaulty, random: Random) -> None:
-        self._device = device
-        self._faulty = faulty
+    """A bus. Each chip has faults of its own."""
+
+    def __init__(self, chips: Iterable[tuple[I2cFake, IsFaulty]], random: Random) -> None:
+        self._chips = {chip.address: (chip, faulty) for chip, faulty in chips}
         self._random = random
-        self._last: dict[int, bytes] = {}
+        self._last: dict[tuple[int, int | None, int], bytes] = {}
 
     def read_i2c_block_data(self, address: int, register: int, length: int) -> list[int]:
-        self._check()
-        if not self._faulty("stuck") or register not in self._last:
-            self._last[register] = self._device.read(address, register, length)
-        data = self._last[register]
-        return list(_garble(data, self._random, 0.02) if self._faulty("garbled") else data)
+        return list(self._read(address, register, length))
+
+    def read_bytes(self, address: int, length: int) -> bytes:
+        return self._read(address, None, length)
 
     def write_byte_data(self, address: int, register: int, value: int) -> None:
-        self._check()
-        self._device.write(address, register, value)
+        self._reach(address)[0].write(register, value)
+
+    def write_byte(self, address: int, command: int) -> None:
+        self._reach(address)[0].command(command)
 
     def close(self) -> None:
         """It holds nothing open."""
 
-    def _check(self) -> None:
-        if self._faulty("unplugged") or self._faulty("silent"):
-            raise _error(errno.ENXIO if self._faulty("unplugged") else errno.ETIMEDOUT)
+    def _read(self, address: int, register: int | None, length: int) -> bytes:
+        (chip, faulty), key = self._reach(address), (address, register, length)
+        if not faulty("stuck") or key not in self._last:
+            self._last[key] = (
+                chip.fetch(length) if register is None else chip.read(register, length)
+            )
+        data = self._last[key]
+        return _garble(data, self._random, 0.02) if faulty("garbled") else data
+
+    def _reach(self, address: int) -> tuple[I2cFake, IsFaulty]:
+        if address not in self._chips:
+            raise no_acknowledgement()
+        chip, faulty = self._chips[address]
+        if faulty("unplugged") or faulty("silent"):
+            raise _error(errno.ENXIO if faulty("unplugged") else errno.ETIMEDOUT)
+        return chip, faulty
 
 
 class VideoWire:

@@ -59,11 +59,16 @@ class SerialPort(Protocol):
 
 
 class I2cBus(Protocol):
-    """The part of smbus2's SMBus that the drivers use."""
+    """The part of smbus2's SMBus that the drivers use, and a plain read."""
 
     def read_i2c_block_data(self, address: int, register: int, length: int, /) -> list[int]: ...
 
     def write_byte_data(self, address: int, register: int, value: int, /) -> None: ...
+
+    def write_byte(self, address: int, command: int, /) -> None: ...
+
+    def read_bytes(self, address: int, length: int, /) -> bytes:
+        """With no register written first."""
 
     def close(self) -> None: ...
 

@@ -113,6 +113,13 @@ class PySerialPort:
         self._port.close()
 
 
+class KernelI2c(smbus2.SMBus):
+    def read_bytes(self, address: int, length: int) -> bytes:
+        message = smbus2.i2c_msg.read(address, length)
+        self.i2c_rdwr(message)
+        return bytes(message)
+
+
 class KernelVideo:
     def __init__(self, device: str) -> None:
         self._descriptor = os.open(device, os.O_RDWR | os.O_NONBLOCK)
@@ -136,7 +143,7 @@ class LinuxBoard:
         return PySerialPort(line)
 
     def open_i2c(self, device: str) -> I2cBus:
-        bus = smbus2.SMBus()
+        bus = KernelI2c()
         try:
             if Path(device).is_socket():
                 return SocketI2c(Path(device))

@@ -32,6 +32,12 @@ class SocketI2c(_SocketDevice):
     def write_byte_data(self, address: int, register: int, value: int) -> None:
         self._call(link.I2C_WRITE + bytes([address, register, value]))
 
+    def write_byte(self, address: int, command: int) -> None:
+        self._call(link.I2C_COMMAND + bytes([address, command]))
+
+    def read_bytes(self, address: int, length: int) -> bytes:
+        return self._call(link.I2C_FETCH + bytes([address, length]))
+
 
 class SocketVideo(_SocketDevice):
     def ioctl(self, request: int, argument: bytes) -> bytes:

@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from benthic_robot.board.interface import Board, DeviceError, Task, describe
 from benthic_robot.daemons.stillness import Stillness
 from benthic_robot.runtime.bus import Bus, Condition
 from benthic_robot.runtime.rings import RingReader, RingWriter
-from benthic_shared.log.records import PATROL, Level
+from benthic_shared.log.records import PATROL, Level, Stream
 from benthic_shared.settings.mission import Mission
 from benthic_shared.settings.wiring import Wiring
 
@@ -18,6 +19,7 @@ HEARTBEAT_S = 1.0
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 8.0
 _NOISE_REPORT_S = 60.0
+_FRESH_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class Context:
     run: Path
     start_s: float  # when the mission began, on this boot's clock
     resumed: bool
+
+    def maybe_fresh(self, stream: Stream) -> Any:
+        """The stream's newest record, or None if that is old."""
+        record = self.bus.ring(stream).latest()
+        return record if record and self.board.clock.now_s() - record.time_s < _FRESH_S else None
 
 
 class Daemon(ABC):
@@ -56,6 +63,11 @@ class Daemon(ABC):
     @abstractmethod
     def serve(self) -> Task[None]:
         """Open the device and work until it fails, closing it on the way out."""
+
+    @classmethod
+    def readings(cls, context: Context) -> dict[str, Any]:
+        """For `watch` and `status`, from the rings. The supervisor calls this, so it is quick."""
+        return {}
 
     def power_down(self) -> Task[None]:
         """Whatever closing the device leaves undone, before a sleep."""

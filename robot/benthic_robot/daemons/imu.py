@@ -1,11 +1,11 @@
 """Logs the IMU's stream, thinned to `rate_hz`."""
 
 from contextlib import closing
+from typing import Any
 
 from benthic_robot.board.interface import DeviceError, Task
-from benthic_robot.daemons.base import Daemon
-from benthic_robot.drivers.imu import Imu
-from benthic_robot.protocols.pacing import Pacer
+from benthic_robot.daemons.base import Context, Daemon
+from benthic_robot.drivers.models import open_imu
 from benthic_robot.runtime.rings import RingWriter
 from benthic_shared.forecast.pulse import MOVING_PERIOD_S, STILL_PERIOD_S
 from benthic_shared.log.records import IMU, IMU_SCALE, Level
@@ -18,27 +18,29 @@ class ImuDaemon(Daemon):
     name = "imu"
     sleeps = True
 
+    @classmethod
+    def readings(cls, context: Context) -> dict[str, Any]:
+        motion = context.maybe_fresh(IMU)
+        return {"accel": motion and [motion.accel_x, motion.accel_y, motion.accel_z]}
+
     def serve(self) -> Task[None]:
         wiring = self.context.wiring.imu
         samples = RingWriter(self.context.bus.ring(IMU))
-        with closing(Imu(self.context.board, wiring)) as imu:
+        with closing(open_imu(self.context.board, wiring)) as imu:
             scale = yield from imu.configure()
             self.log_event(Level.INFO, f"{scale.model}, firmware {imu.firmware}")
             RingWriter(self.context.bus.ring(IMU_SCALE)).write(
                 self.clock.now_s(), scale.accel_m_s2, scale.gyro_rad_s, scale.tick_s
             )
             yield from imu.start()
-            pacer = Pacer(1 / wiring.rate_hz, scale.tick_s)
             silent_s = 0.0  # counted in reads, which leaves a stalled host its share of chances
             while silent_s < _SILENCE_S + 1 / wiring.rate_hz:
                 still = not silent_s and self.stillness.holds(self.clock.now_s())
                 period_s = STILL_PERIOD_S if still else MOVING_PERIOD_S
                 yield self.next_tick_s(period_s) - _LEAD_S * (not still)
                 silent_s += period_s
-                frames = imu.collect()
-                sent_by_s = self.clock.now_s() - imu.frame_s
-                for time_s, index in pacer.pick(sent_by_s, [words[-1] for words in frames]):
-                    samples.write(time_s, *frames[index])
+                for record in imu.collect_records():
+                    samples.write(*record)
                     silent_s = 0.0
                 if not silent_s:
                     self.report_ok()

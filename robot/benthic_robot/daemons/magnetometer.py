@@ -1,9 +1,10 @@
 """Reads the magnetometer."""
 
 from contextlib import closing
+from typing import Any
 
 from benthic_robot.board.interface import DeviceError, Task
-from benthic_robot.daemons.base import Daemon
+from benthic_robot.daemons.base import Context, Daemon
 from benthic_robot.drivers.models import open_magnetometer
 from benthic_robot.protocols.field import is_saturated
 from benthic_robot.runtime.rings import RingWriter
@@ -18,6 +19,11 @@ _STUCK_S = 2.0
 class MagnetometerDaemon(Daemon):
     name = "magnetometer"
     sleeps = True
+
+    @classmethod
+    def readings(cls, context: Context) -> dict[str, Any]:
+        sample = context.maybe_fresh(MAGNETOMETER)
+        return {"field": sample and sample.field}
 
     def serve(self) -> Task[None]:
         wiring = self.context.wiring.magnetometer

@@ -1,36 +1,36 @@
-"""The one table of daemons."""
+"""The daemons that a robot runs: the controller, one for each fitted sensor, and the logger."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from benthic_robot.daemons.adcp import AdcpDaemon
-from benthic_robot.daemons.base import Context, Daemon
-from benthic_robot.daemons.camera import CameraDaemon
+from benthic_robot import devices
+from benthic_robot.daemons.base import Daemon
 from benthic_robot.daemons.controller import ControllerDaemon
-from benthic_robot.daemons.imu import ImuDaemon
 from benthic_robot.daemons.logger import LoggerDaemon
-from benthic_robot.daemons.magnetometer import MagnetometerDaemon
 from benthic_shared.settings.wiring import Wiring
 
 
 @dataclass(frozen=True)
 class Entry:
     name: str
-    build: Callable[[Context], Daemon]
-    optional: bool = False  # fitted only if robot.yaml has a section of this name
+    build: type[Daemon]
     hung_after_s: float = 5.0
 
 
-# In stopping order: thrust first, the log last. Those that touch the card get more patience.
-_TABLE = (
-    Entry(ControllerDaemon.name, ControllerDaemon),
-    Entry(ImuDaemon.name, ImuDaemon),
-    Entry(MagnetometerDaemon.name, MagnetometerDaemon),
-    Entry(AdcpDaemon.name, AdcpDaemon, optional=True),
-    Entry(CameraDaemon.name, CameraDaemon, optional=True, hung_after_s=30),
-    Entry(LoggerDaemon.name, LoggerDaemon, hung_after_s=30),
-)
-
-
 def fitted_daemons(wiring: Wiring) -> list[Entry]:
-    return [entry for entry in _TABLE if not entry.optional or getattr(wiring, entry.name)]
+    """In stopping order: thrust first, the log last."""
+    fitted = devices.fitted(wiring)
+    for device in fitted:
+        # Imported before any fork, so that the daemons share them and an upgrade cannot mix in.
+        if device.drivers:
+            devices.driver_of(device.name, getattr(wiring, device.name))
+    return [
+        Entry(ControllerDaemon.name, ControllerDaemon),
+        *(Entry(d.name, devices.load(d.daemon), d.hung_after_s) for d in fitted if d.daemon),
+        Entry(LoggerDaemon.name, LoggerDaemon, hung_after_s=30),
+    ]
+
+
+def essential_daemons() -> list[str]:
+    """Those that every robot has."""
+    sensors = (each.name for each in devices.DEVICES if each.daemon and not each.optional)
+    return [ControllerDaemon.name, *sensors, LoggerDaemon.name]

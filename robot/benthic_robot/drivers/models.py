@@ -1,29 +1,27 @@
-"""The driver for each `model` that robot.yaml may name."""
+"""Opens the devices that every robot has, each with the driver for its `model`."""
 
-from collections.abc import Callable
+from typing import cast
 
 from benthic_robot.board.interface import Board
-from benthic_robot.drivers.ax500 import Ax500
-from benthic_robot.drivers.magnetometer import Cmps03, Lis3mdl, Magnetometer
+from benthic_robot.devices import driver_of
+from benthic_robot.drivers.imu import Imu
+from benthic_robot.drivers.magnetometer import Magnetometer
 from benthic_robot.drivers.motor import Motor
-from benthic_robot.drivers.roboteq import Roboteq
 from benthic_robot.protocols.replies import encode
-from benthic_shared.settings.wiring import MagnetometerWiring, MotorWiring
-
-_MOTORS: dict[str, type[Ax500 | Roboteq]] = {"ax500": Ax500, "roboteq": Roboteq}
-_MAGNETOMETERS: dict[str, Callable[[Board, MagnetometerWiring], Magnetometer]] = {
-    "cmps03": Cmps03,
-    "lis3mdl": Lis3mdl,
-}
+from benthic_shared.settings.wiring import ImuWiring, MagnetometerWiring, MotorWiring
 
 
-def open_motor(board: Board, wiring: MotorWiring) -> Motor:
-    return _MOTORS[wiring.model](board, wiring)
-
-
-def stop_bytes(wiring: MotorWiring) -> bytes:
-    return encode(_MOTORS[wiring.model].drive_command(wiring.channel, 0))
+def open_imu(board: Board, wiring: ImuWiring) -> Imu:
+    return cast(Imu, driver_of("imu", wiring)(board, wiring))
 
 
 def open_magnetometer(board: Board, wiring: MagnetometerWiring) -> Magnetometer:
-    return _MAGNETOMETERS[wiring.model](board, wiring)
+    return cast(Magnetometer, driver_of("magnetometer", wiring)(board, wiring))
+
+
+def open_motor(board: Board, wiring: MotorWiring) -> Motor:
+    return cast(Motor, driver_of("motor", wiring)(board, wiring))
+
+
+def stop_bytes(wiring: MotorWiring) -> bytes:
+    return encode(driver_of("motor", wiring).drive_command(wiring.channel, 0))

@@ -4,37 +4,23 @@ import math
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from itertools import pairwise
+from functools import partial
 from pathlib import Path
-from statistics import median, stdev
 from typing import NamedTuple
 
 from benthic_robot.board.interface import Board, Clock, DeviceError, Task, describe, run_task
 from benthic_robot.board.linux import open_board
-from benthic_robot.drivers.adcp import Adcp
-from benthic_robot.drivers.camera import take_picture
-from benthic_robot.drivers.imu import Imu
-from benthic_robot.drivers.models import open_magnetometer, open_motor
-from benthic_robot.protocols.field import FULL_SCALE_COUNTS, is_saturated
+from benthic_robot.devices import DEVICES, Device
+from benthic_robot.operator.exam import Doubt, Exam
 from benthic_robot.runtime import control
 from benthic_robot.runtime.status import utc_text
-from benthic_shared import mechanics
 from benthic_shared.forecast import outlook
 from benthic_shared.forecast.pulse import load_patrol_mission
 from benthic_shared.forecast.soundness import Measured, concerns
-from benthic_shared.mechanics import GRAVITY_M_S2
-from benthic_shared.settings.mission import Mission, Profile
-from benthic_shared.settings.wiring import AdcpWiring, CameraWiring, Wiring, body_axes
+from benthic_shared.settings.mission import Mission
+from benthic_shared.settings.wiring import Wiring
 
-_SAMPLES = 10
-_FIELD_SAMPLES = 20
-_LISTENING_S = 0.6
-_MAX_TILT_DEG = 30.0
 _EARLIEST_UTC_S = 1_767_225_600  # 2026-01-01: a clock before this has not been set
-
-
-class Doubt(str):
-    """The text of an item that passes, but that the operator must look at."""
 
 
 class Finding(NamedTuple):
@@ -64,20 +50,14 @@ def check(wiring: Wiring, mission_path: Path | None) -> int:
 
 def run_checks(board: Board, wiring: Wiring, mission: Mission | None) -> Iterator[Finding]:
     """One finding for each device, and then one for each concern about the mission."""
-    clock = board.clock
-    seen: dict[str, float] = {}  # the fields of `Measured`, as the items come by them
-    adcp, camera = wiring.adcp, wiring.camera
-    profile = mission.profile if mission else Profile()
-    items: dict[str, Callable[[], str]] = {
-        "imu": lambda: run_task(_imu(board, wiring, seen), clock),
-        "magnetometer": lambda: run_task(_magnetometer(board, wiring), clock),
-        "motor": lambda: run_task(_motor(board, wiring, seen), clock),
-        "battery": lambda: _battery(wiring, seen.get("battery_v", math.nan)),
-        "adcp": lambda: run_task(_adcp(board, adcp, profile), clock) if adcp else "not fitted",
-        "camera": lambda: run_task(_camera(board, camera), clock) if camera else "not fitted",
-        "storage": lambda: _storage(board, wiring, seen),
-        "clock": lambda: _clock(clock),
-    }
+    exam, clock = Exam(board, wiring, mission), board.clock
+    seen = exam.seen
+    items: dict[str, Callable[[], str]] = {}
+    for device in DEVICES:
+        items[device.name] = partial(_device, device, exam)
+        if device.name == "motor":
+            items["battery"] = lambda: _battery(wiring, seen.get("battery_v", math.nan))
+    items |= {"storage": lambda: _storage(board, wiring, seen), "clock": lambda: _clock(clock)}
     for item, examine in items.items():
         try:
             yield Finding(item, True, examine())
@@ -85,6 +65,13 @@ def run_checks(board: Board, wiring: Wiring, mission: Mission | None) -> Iterato
             yield Finding(item, False, describe(error))
     if mission:
         yield from _mission(mission, wiring, Measured(**seen))
+
+
+def _device(device: Device, exam: Exam) -> str:
+    if not getattr(exam.wiring, device.name):
+        return "not fitted"
+    test: Task[str] = device.load("check")(exam)
+    return run_task(test, exam.board.clock)
 
 
 def _mission(mission: Mission, wiring: Wiring, now: Measured) -> Iterator[Finding]:
@@ -96,77 +83,6 @@ def _mission(mission: Mission, wiring: Wiring, now: Measured) -> Iterator[Findin
         yield Finding("mission", True, summary)
 
 
-def _imu(board: Board, wiring: Wiring, seen: dict[str, float]) -> Task[str]:
-    with closing(Imu(board, wiring.imu)) as imu:
-        scale = yield from imu.configure()
-        yield from imu.start()
-        yield board.clock.now_s() + _LISTENING_S
-        frames = imu.collect()
-    if len(frames) < _SAMPLES:
-        raise DeviceError(f"only {len(frames)} whole samples came; check the cable")
-    per_count = scale.accel_m_s2 / len(frames)
-    force_m_s2 = [per_count * sum(frame[7 + axis] for frame in frames) for axis in range(3)]
-    size_m_s2 = math.hypot(*force_m_s2)
-    if abs(size_m_s2 - GRAVITY_M_S2) > 1:
-        raise DeviceError(f"gravity reads {size_m_s2:.1f} m/s2; hold it still and try again")
-    _, up, _ = body_axes(wiring.imu)
-    up_m_s2 = sum(a * b for a, b in zip(force_m_s2, up, strict=True))
-    tilt_deg = mechanics.tilt_deg(up_m_s2, size_m_s2)
-    if tilt_deg > _MAX_TILT_DEG:
-        remedy = "stand it upright, or correct imu.up_axis or imu.invert_accel"
-        raise DeviceError(f"tilted {tilt_deg:.0f} degrees; {remedy}")
-    seen["tilt_deg"] = tilt_deg
-    return f"{scale.model} {imu.firmware}, gravity {size_m_s2:.2f} m/s2, tilt {tilt_deg:.1f} deg"
-
-
-def _magnetometer(board: Board, wiring: Wiring) -> Task[str]:
-    with closing(open_magnetometer(board, wiring.magnetometer)) as magnetometer:
-        model = magnetometer.configure()
-        fields = []
-        for _ in range(_FIELD_SAMPLES):
-            yield board.clock.now_s() + 0.1
-            fields.append(magnetometer.read_field())
-    threshold = wiring.magnetometer.marker_threshold_counts
-    key = "magnetometer.marker_threshold_counts"
-    beyond = f"a threshold of {threshold:g} is {{}} the sensor's range of {FULL_SCALE_COUNTS}"
-    if threshold >= FULL_SCALE_COUNTS:
-        raise DeviceError(f"{beyond.format('beyond')}, so no marker would be seen; lower {key}")
-    if all(map(is_saturated, fields)):
-        remedy = "that is right only on a marker, so move the robot off it and check again"
-        return Doubt(f"{model}, saturated at {fields[0]}; {remedy}")
-    if min(fields) == max(fields):
-        raise DeviceError(f"the field is stuck at {fields[0]}; check magnetometer.field_register")
-    noise = _noise_counts(fields)
-    near = f"a threshold of {threshold:g} is {{}} the field's noise of {noise:.0f}"
-    if threshold < 3 * noise:
-        raise DeviceError(f"{near.format('within')}, which would pass for markers; raise {key}")
-    if threshold < 8 * noise:
-        return Doubt(f"{near.format('close to')}; raise {key}")
-    if threshold > FULL_SCALE_COUNTS / 3:
-        return Doubt(f"{beyond.format('over a third of')}; lower {key}")
-    return f"{model}, field {min(fields)} to {max(fields)}"
-
-
-def _noise_counts(fields: list[int]) -> float:
-    """Third differences still give the noise if the robot drifts past a marker meanwhile."""
-    steps = fields
-    for _ in range(3):
-        steps = [b - a for a, b in pairwise(steps)]
-    # Their median is three deviations, but it scatters more: so it is only an upper bound.
-    return min(stdev(fields), median(map(abs, steps)) / 2)
-
-
-def _motor(board: Board, wiring: Wiring, seen: dict[str, float]) -> Task[str]:
-    with closing(open_motor(board, wiring.motor)) as motor:
-        yield from motor.configure()
-    telemetry = motor.telemetry
-    seen.update(battery_v=telemetry.battery_v, temperature_c=telemetry.temperature_c)
-    if motor.faults:
-        remedy = "mend that" if telemetry.faults else "check motor.model and the cable"
-        raise DeviceError(f"it reports {', '.join(motor.faults)}; {remedy}, then cycle its power")
-    return f"{motor.model}, watchdog on, {telemetry.temperature_c:.0f} C"
-
-
 def _battery(wiring: Wiring, battery_v: float) -> str:
     if math.isnan(battery_v):
         raise DeviceError("unknown, because the motor controller measures it")
@@ -174,17 +90,6 @@ def _battery(wiring: Wiring, battery_v: float) -> str:
         remedy = "charge it, or lower motor.min_battery_v"
         raise DeviceError(f"{battery_v:.1f} V is under {wiring.motor.min_battery_v:g} V; {remedy}")
     return f"{battery_v:.1f} V"
-
-
-def _adcp(board: Board, wiring: AdcpWiring, profile: Profile) -> Task[str]:
-    with closing(Adcp(board, wiring)) as adcp:
-        yield from adcp.configure(profile)
-    return f"accepts {profile.cells} cells of {profile.cell_size_m:g} m, {profile.average_s} s"
-
-
-def _camera(board: Board, wiring: CameraWiring) -> Task[str]:
-    picture = yield from take_picture(board, wiring)
-    return f"{picture.width_px} x {picture.height_px}, {len(picture.jpeg) // 1000} kB"
 
 
 def _storage(board: Board, wiring: Wiring, seen: dict[str, float]) -> str:

@@ -5,24 +5,20 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
-from typing import Any
 
 from benthic_robot.board.interface import Board, DeviceError, Task, describe
 from benthic_robot.board.linux import open_board
-from benthic_robot.drivers.imu import Imu
-from benthic_robot.drivers.models import open_magnetometer, open_motor
-from benthic_robot.operator.jog import guarded
+from benthic_robot.devices import Column, fitted
+from benthic_robot.operator.exam import Readings
 from benthic_robot.runtime import control, status_text
 from benthic_shared.mechanics import tilt_deg
 from benthic_shared.settings.wiring import Wiring, body_axes
 
-_HEADING = " field  lean  tilt  volts  amps  C thrust  place"
+_PLACE = Column("place", "place", 6, 2)
 _HEADING_EVERY = 20
 _LINE_S = 1.0
 _READ_S = 0.2
 _RETRY_S = 3.0
-
-Readings = dict[str, Any]
 
 
 def watch(wiring: Wiring, count: int | None) -> None:
@@ -31,8 +27,18 @@ def watch(wiring: Wiring, count: int | None) -> None:
         lines = _of_mission(wiring) if running else _of_devices(wiring, stack)
         for number, line in enumerate(itertools.islice(lines, count)):
             if number % _HEADING_EVERY == 0:
-                print(_HEADING)
+                print(" ".join(each.heading.rjust(each.width) for each in _columns(wiring)))
             print(line, flush=True)
+
+
+def _columns(wiring: Wiring) -> list[Column]:
+    """The field leads, and the optional devices follow all that every robot has."""
+    devices = sorted(fitted(wiring), key=lambda device: device.name != "magnetometer")
+    usual, more = (
+        [column for device in devices if device.optional == optional for column in device.columns]
+        for optional in (False, True)
+    )
+    return [*usual, _PLACE, *more]
 
 
 def _line(wiring: Wiring, readings: Readings, remark: str) -> str:
@@ -44,15 +50,11 @@ def _line(wiring: Wiring, readings: Readings, remark: str) -> str:
         )
         values["lean"] = math.degrees(math.atan2(-right, up))
         values["tilt"] = tilt_deg(up, math.hypot(*accel))
-    columns = (
-        *(("field", 6, 0), ("lean", 5, 1), ("tilt", 5, 1), ("battery_v", 6, 1)),
-        *(("thruster_a", 5, 1), ("temperature_c", 2, 0), ("command", 6, 0), ("place", 6, 2)),
-    )
     cells = [
         "-".rjust(width)
         if (v := values.get(key)) is None or math.isnan(v)
         else f"{v:z{width}.{n}f}"
-        for key, width, n in columns
+        for key, _, width, n in _columns(wiring)
     ]
     return f"{' '.join(cells)}  {remark}".rstrip()
 
@@ -72,7 +74,7 @@ def _of_devices(wiring: Wiring, stack: ExitStack) -> Iterator[str]:
     stack.enter_context(control.claim_robot(wiring))
     board = open_board(wiring)
     clock = stack.enter_context(closing(board.clock))
-    readers = {"imu": _read_imu, "magnetometer": _read_field, "motor": _read_motor}
+    readers = {each.name: each.load("watch") for each in fitted(wiring) if each.columns}
     found: dict[str, Readings] = {name: {} for name in readers}
     due_s = {
         stack.enter_context(closing(_keep_reading(read, board, wiring, found[name]))): 0.0
@@ -107,29 +109,3 @@ def _keep_reading(
             found.clear()
             found["error"] = describe(error)
         yield board.clock.now_s() + _RETRY_S
-
-
-def _read_imu(board: Board, wiring: Wiring) -> Iterator[float | Readings]:
-    with closing(Imu(board, wiring.imu)) as imu:
-        yield from imu.configure()
-        yield from imu.start()
-        yield {}
-        while frames := imu.collect():
-            yield {"accel": [sum(frame[7 + axis] for frame in frames) for axis in range(3)]}
-    raise DeviceError("it stopped sending; check its power and cable")
-
-
-def _read_field(board: Board, wiring: Wiring) -> Iterator[float | Readings]:
-    with closing(open_magnetometer(board, wiring.magnetometer)) as magnetometer:
-        magnetometer.configure()
-        yield {}
-        while True:
-            yield {"field": magnetometer.read_field()}
-
-
-def _read_motor(board: Board, wiring: Wiring) -> Iterator[float | Readings]:
-    with closing(open_motor(board, wiring.motor)) as motor:
-        yield from motor.configure()
-        for _ in guarded(motor, board.clock, 0, brake=True):
-            fault = {"error": ", ".join(motor.faults)} if motor.faults else {}
-            yield motor.telemetry._asdict() | {"thruster_a": motor.thruster_a, "command": 0} | fault

@@ -2,8 +2,8 @@
 
 import math
 import struct
-from dataclasses import dataclass
 
+from benthic_robot.protocols.scale import Scale
 from benthic_shared.mechanics import GRAVITY_M_S2
 
 # The one command that gives attitude with unfiltered acceleration on both models.
@@ -21,14 +21,6 @@ _GX1_GAIN_DIVISOR = 32_768_000
 
 # Words between the header and the checksum; the last is the tick count, except for 0xF0.
 _REPLY_WORDS = {0x03: 10, 0x07: 2, 0x0C: 14, 0x0E: 4, 0x10: 2, 0x28: 2, 0x31: 10, 0xF0: 1}
-
-
-@dataclass(frozen=True)
-class Scale:
-    model: str
-    accel_m_s2: float  # per count
-    gyro_rad_s: float  # per count
-    tick_s: float
 
 
 def read_eeprom(address: int) -> bytes:

@@ -3,13 +3,14 @@
 import mmap
 from enum import IntEnum
 
+from benthic_robot.devices import DEVICES
 from benthic_robot.runtime.rings import Ring
 from benthic_robot.steering.gains import GAINS
 from benthic_shared.log import records
 from benthic_shared.log.records import Stream
 from benthic_shared.settings.schema import LIMIT_BYTES
 
-SOURCES = ("supervisor", "imu", "magnetometer", "controller", "adcp", "camera", "logger")
+SOURCES = ("supervisor", "controller", *(d.name for d in DEVICES if d.daemon), "logger")
 
 HEALTH = Stream(0, "health", condition="B", text="232s")
 # The logger looks at the card, so that the controller never has to.
@@ -26,9 +27,7 @@ CURSORS = Stream(
 
 # About a minute of each stream, to ride out a slow card or a restart of the logger.
 _SLOTS = {
-    records.IMU: 1024,
-    records.MAGNETOMETER: 1280,
-    records.THRUSTER: 1280,
+    **{stream: slots for device in DEVICES for stream, slots in device.slots.items()},
     records.TICK: 640,
     records.MACHINE: 256,
     records.ORIGIN: 8,

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 from benthic_robot.board.kernel import give_back_memory
 from benthic_robot.board.linux import free_mb, open_board
-from benthic_robot.daemons.table import fitted_daemons
+from benthic_robot.daemons.table import essential_daemons
 from benthic_robot.runtime import client, saved, status_text, supervisor
 from benthic_robot.runtime.processes import run_and_exit
 from benthic_robot.runtime.storage import create_run
@@ -139,7 +139,7 @@ def _supervise(wiring: Wiring, kept: saved.Saved, run: Path, lock: BinaryIO) -> 
 
 
 def _await_launch(wiring: Wiring, pid: int) -> dict[str, Any]:
-    essential = [entry.name for entry in fitted_daemons(wiring) if not entry.optional]
+    essential = essential_daemons()
     start_s = healthy_s = time.monotonic()
     faults: list[str] = []
     while (now_s := time.monotonic()) - start_s < _START_TIMEOUT_S:

@@ -6,6 +6,7 @@ import time
 from typing import Any
 
 from benthic_robot.daemons.base import Context
+from benthic_robot.devices import fitted
 from benthic_robot.runtime.bus import SOURCES, Condition
 from benthic_robot.runtime.orders import are_obeyed
 from benthic_robot.runtime.processes import DaemonProcess
@@ -26,7 +27,7 @@ def snapshot(context: Context, processes: list[DaemonProcess]) -> dict[str, Any]
     patrol = bus.ring(records.PATROL).latest()
     power = bus.ring(records.POWER).latest()
     field = bus.ring(records.MAGNETOMETER).latest()
-    now_s = clock.now_s()
+    now_s, readings = clock.now_s(), _readings(context, processes)
     return {
         "state": Place(patrol.place).name.lower() if patrol else "starting",
         "running": True,
@@ -48,7 +49,8 @@ def snapshot(context: Context, processes: list[DaemonProcess]) -> dict[str, Any]
         "battery_v": _known(power, "battery_v", 1),
         "field": field.field if field else None,
         "free_mb": round(context.board.free_mb(context.run.parent)),
-        "readings": _readings(context, now_s),
+        "readings": readings,
+        "sensors": _sensors(context, readings),
         "health": {process.entry.name: _health(context, process, now_s) for process in processes},
         "alarms": _alarms(context),
     }
@@ -72,18 +74,23 @@ def _standing(context: Context, now_s: float) -> dict[str, Any]:
     }
 
 
-def _readings(context: Context, now_s: float) -> dict[str, Any]:
+def _readings(context: Context, processes: list[DaemonProcess]) -> dict[str, Any]:
     """For `watch`. A reading that is not fresh is none."""
-    motion, field, machine, thrust = (
-        context.bus.ring(stream).latest()
-        for stream in (records.IMU, records.MAGNETOMETER, records.MACHINE, records.THRUSTER)
-    )
-    felt = motion and now_s - motion.time_s < _HEARTBEAT_STALE_S
+    machine, thrust = (context.bus.ring(s).latest() for s in (records.MACHINE, records.THRUSTER))
     return {
-        "accel": [motion.accel_x, motion.accel_y, motion.accel_z] if felt else None,
-        "field": field.field if field and now_s - field.time_s < _HEARTBEAT_STALE_S else None,
+        **{k: v for each in processes for k, v in each.entry.build.readings(context).items()},
         "command": thrust.command if thrust else 0,
         **{key: _known(machine, key, 1) for key in ("battery_v", "thruster_a", "temperature_c")},
+    }
+
+
+def _sensors(context: Context, readings: dict[str, Any]) -> dict[str, str]:
+    """The optional devices' readings as text, by heading, so that `status` need import nothing."""
+    return {
+        heading: "?" if readings.get(key) is None else f"{readings[key]:z.{digits}f}"
+        for device in fitted(context.wiring)
+        if device.optional
+        for key, heading, _, digits in device.columns
     }
 
 

@@ -73,7 +73,8 @@ def _running_lines(status: dict[str, Any], state: str) -> list[str]:
         *(f"rule     {label}" for label in status["rules"]),
         f"done     {status['traversals']} traversals, {status['hops']} hops"
         f" in {hours} h {minutes:02d} min",
-        f"battery  {battery} V   card {status['free_mb']} MB free   field {status['field']}",
+        f"battery  {battery} V   card {status['free_mb']} MB free   field {status['field']}"
+        + "".join(f"   {name} {text}" for name, text in status.get("sensors", {}).items()),
     ]
     for condition in ("ok", "starting"):
         if names := [name for name, text in status["health"].items() if text == condition]:

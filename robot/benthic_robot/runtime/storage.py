@@ -3,7 +3,6 @@
 import json
 import re
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 
 from benthic_robot.board.interface import Board
@@ -12,7 +11,7 @@ from benthic_shared.host.files import sync_path
 from benthic_shared.log import blocks
 from benthic_shared.log.records import LOGGED_STREAMS
 from benthic_shared.settings.mission import Mission, stored_keys
-from benthic_shared.settings.wiring import Wiring
+from benthic_shared.settings.wiring import Wiring, stored_wiring
 
 
 def next_number(folder: Path, pattern: str) -> int:
@@ -51,7 +50,7 @@ def segment_header(
             {"number": stream.number, "name": stream.name, "fields": stream.fields}
             for stream in LOGGED_STREAMS
         ],
-        "robot": asdict(wiring),
+        "robot": stored_wiring(wiring),
         "mission": stored_keys(mission),
         "mission_start_s": start_s,
     }

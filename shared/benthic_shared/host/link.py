@@ -13,6 +13,8 @@ MAX_PACKET_BYTES = 2**17
 # errno byte (0 for success) and the result.
 I2C_READ = b"r"  # address, register, length -> bytes
 I2C_WRITE = b"w"  # address, register, bytes
+I2C_COMMAND = b"c"  # address, one byte
+I2C_FETCH = b"f"  # address, length -> bytes
 VIDEO_IOCTL = b"i"  # request (u32), argument -> argument
 VIDEO_READ = b"m"  # offset (u32), length (u32) -> bytes of the mapped buffer
 CLOCK_READ = b"n"  # -> CLOCK_READING

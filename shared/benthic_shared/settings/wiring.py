@@ -1,8 +1,8 @@
 """robot.yaml: how the devices are wired and mounted. See docs/settings.md."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, fields, is_dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, get_args
 
 from benthic_shared.settings.schema import ConflictError, bounded, load_settings
 
@@ -130,8 +130,27 @@ class Wiring:
     @property
     def devices(self) -> dict[str, str]:
         """The path of each that is fitted, by its section."""
-        names = "imu", "magnetometer", "motor", "adcp", "camera"
-        return {name: section.device for name in names if (section := getattr(self, name))}
+        return {name: section.device for name in SECTIONS if (section := getattr(self, name))}
+
+
+# The class of each device's section, by its name.
+SECTIONS: dict[str, Any] = {
+    field.name: kind
+    for field in fields(Wiring)
+    if is_dataclass(kind := next(iter(get_args(field.type)), field.type))
+}
+# Keys and sections that the first release lacks, with the values that mean what it did.
+_LATER_KEYS: dict[str, Any] = {}
+
+
+def stored_wiring(wiring: Wiring) -> dict[str, Any]:
+    """Without the later keys that it leaves alone, so that the first release still reads it."""
+    keys = asdict(wiring)
+    for name, usual in _LATER_KEYS.items():
+        section, _, key = name.rpartition(".")
+        if (holder := keys.get(section) if section else keys) and holder[key] == usual:
+            del holder[key]
+    return keys
 
 
 def load_wiring(path: Path) -> Wiring:

@@ -13,13 +13,15 @@ from benthic_robot.board.interface import DeviceError, run_task
 from benthic_robot.board.linux import LinuxBoard
 from benthic_robot.drivers.adcp import Adcp
 from benthic_robot.drivers.camera import take_picture
-from benthic_robot.drivers.imu import Imu
+from benthic_robot.drivers.microstrain import Imu3dmg
 from benthic_robot.drivers.models import open_magnetometer, open_motor
-from benthic_robot.operator.check import Doubt, run_checks
+from benthic_robot.operator.check import run_checks
+from benthic_robot.operator.exam import Doubt
 from benthic_robot.operator.jog import jog
 from benthic_robot.protocols import v4l2
 from benthic_sim.devices.camera import FakeCamera
 from benthic_sim.devices.compass import FakeCompass
+from benthic_sim.devices.i2c_fake import no_acknowledgement
 from benthic_sim.devices.imu import FakeImu
 from tests.support.rigs import Bench
 
@@ -37,7 +39,7 @@ def finish(bench, task):
 @pytest.mark.parametrize("streaming", [0, 0x03, 0x0C])
 def test_either_imu_reads_gravity_even_if_left_streaming(bench, gx1, model, streaming):
     bench.rig.serial["imu"] = FakeImu(bench.world, gx1, streaming)
-    imu = Imu(bench.board, bench.wiring.imu)
+    imu = Imu3dmg(bench.board, bench.wiring.imu)
     scale = finish(bench, imu.configure())
     finish(bench, imu.start())
     bench.rig.advance(bench.rig.time_s + 0.5)
@@ -87,11 +89,13 @@ def test_the_compass_through_smbus2_itself(bench, tmp_path, monkeypatch, revisio
             argument.value = 0x0EFF0009
         elif request == 0x0703:
             address.append(argument)
+        elif address[-1] != compass.address:
+            raise no_acknowledgement()
         elif argument.read_write:
             block = argument.data.contents.block
-            block[1 : 1 + block[0]] = compass.read(address[-1], argument.command, block[0])
+            block[1 : 1 + block[0]] = compass.read(argument.command, block[0])
         else:
-            compass.write(address[-1], argument.command, argument.data.contents.byte)
+            compass.write(argument.command, argument.data.contents.byte)
 
     monkeypatch.setattr(smbus2.smbus2, "ioctl", ioctl)
     (tmp_path / "i2c").touch()
@@ -102,6 +106,20 @@ def test_the_compass_through_smbus2_itself(bench, tmp_path, monkeypatch, revisio
     assert magnetometer.read_field() == pytest.approx(bench.world.rail.field_counts(0), abs=35)
     with pytest.raises(DeviceError, match="no answer at address 0x61"):
         open_magnetometer(board, replace(wiring, address=0x61)).configure()
+
+
+def test_a_plain_read_is_one_message_to_the_kernel(bench, tmp_path, monkeypatch):
+    def ioctl(descriptor, request, argument):
+        if request == 0x0707:
+            message = argument.msgs[0]
+            assert (argument.nmsgs, message.addr, message.flags, message.len) == (1, 0x40, 1, 2)
+            message.buf[0], message.buf[1] = b"\0", b"\xfe"
+
+    monkeypatch.setattr(smbus2.smbus2, "ioctl", ioctl)
+    (tmp_path / "i2c").touch()
+    bus = LinuxBoard(bench.board.clock).open_i2c(str(tmp_path / "i2c"))
+    assert bus.read_bytes(0x40, 2) == b"\0\xfe"
+    bus.close()
 
 
 def test_a_refused_adcp_command_is_named(bench):

@@ -8,6 +8,7 @@ from pathlib import Path
 from benthic_robot.board.interface import run_task
 from benthic_robot.board.linux import open_board
 from benthic_robot.card.apply import APPLIED_NAME
+from benthic_robot.devices import DEVICES
 from benthic_robot.operator.setup.draft import Draft, read_draft
 from benthic_robot.operator.setup.edit import with_folders
 from benthic_robot.operator.setup.ports import list_ports, usual_folder
@@ -35,7 +36,7 @@ def set_up(config: Path, ports_folder: Path | None, operator: Operator) -> int:
         signal.signal(number, signal.default_int_handler)
     with control.claim_robot(wiring):
         _check_no_mission(config, wiring, operator)
-        named = wiring.imu.device, wiring.motor.device, wiring.adcp.device
+        named = [wiring.devices[each.name] for each in DEVICES if each.port == "serial"]
         ports, board = list_ports(folders.ports, named), open_board(wiring)
         with closing(board.clock):
             result = run_task(find_out(board, draft, ports, folders, operator), board.clock)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import TypeVar
 
 import yaml
 
@@ -12,14 +13,14 @@ from benthic_shared.errors import InputError
 from benthic_shared.host.files import read_text
 from benthic_shared.settings.schema import LIMIT_BYTES, parse_settings
 from benthic_shared.settings.wiring import (
-    AdcpWiring,
-    CameraWiring,
+    SECTIONS,
     ImuWiring,
     MagnetometerWiring,
     MotorWiring,
     Wiring,
 )
 
+T = TypeVar("T")
 _SET_ASIDE = "# not used: "
 _MOST_PROBLEMS = 20
 _LOOK_BACK_LINES = 3
@@ -28,15 +29,23 @@ _PROBLEM = re.compile(r", line (\d+): (.*)", re.DOTALL)
 _INDISPENSABLE = re.compile(r"version: this software|\bchan+el\b", re.IGNORECASE)
 
 
+def _with_blank_sections(kind: type[T]) -> type[T]:
+    """The optional sections become as the others are."""
+    for name, section in SECTIONS.items():
+        if name not in kind.__annotations__:
+            kind.__annotations__[name] = section
+            setattr(kind, name, section(""))
+    return kind
+
+
 @dataclass(frozen=True)
+@_with_blank_sections
 class Partial(Wiring):
     """A device that the file does not name has an empty path."""
 
     imu: ImuWiring = ImuWiring("")  # noqa: RUF009
     magnetometer: MagnetometerWiring = MagnetometerWiring("")  # noqa: RUF009
     motor: MotorWiring = MotorWiring("")  # noqa: RUF009
-    adcp: AdcpWiring = AdcpWiring("")  # noqa: RUF009
-    camera: CameraWiring = CameraWiring("")  # noqa: RUF009
 
     def __post_init__(self) -> None:
         """Two devices may be given one port: that is for `setup` to mend."""

@@ -6,18 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from benthic_robot.devices import BY_NAME
+
 _SYSTEM_FOLDER = Path("/dev")
 _CONSOLES = Path("/sys/class/tty/console/active")
 _SERIAL = re.compile(r"tty(USB|ACM|S|O|AMA|mxc)\d+")
 # The kernel gives these out in the order in which it finds the devices.
 _PASSING = re.compile(r"(ttyUSB|ttyACM|video)\d+")
-_OWN_NAMES = {
-    "imu": ("imu",),
-    "motor": ("motor",),
-    "adcp": ("adcp",),
-    "magnetometer": ("i2c", "usb-i2c"),
-    "camera": ("camera",),
-}
 
 
 @dataclass(frozen=True)
@@ -50,7 +45,7 @@ def list_ports(folder: Path, named: Iterable[str] = ()) -> Ports:
 def stable_name(folder: Path, port: str, section: str, old_name: str) -> str:
     """The name to write for the device of `section`. One that already serves is kept."""
     names = [Path(old_name)] if old_name and not is_passing(old_name) else []
-    names += [folder / "benthic" / name for name in _OWN_NAMES[section]]
+    names += [folder / "benthic" / name for name in BY_NAME[section].links]
     for kind in ("serial", "v4l"):
         by_id, by_path = (sorted((folder / kind).glob(f"{way}/*")) for way in ("by-id", "by-path"))
         # Adapters with no serial number share one id, which then leads to any of them.

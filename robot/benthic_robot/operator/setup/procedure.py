@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benthic_robot.board.interface import Board, Task
+from benthic_robot.devices import BY_NAME
 from benthic_robot.operator.setup.draft import Draft, Partial
 from benthic_robot.operator.setup.edit import edited, spell, with_keys
 from benthic_robot.operator.setup.ports import Ports, is_passing, is_same, stable_name
@@ -12,7 +13,6 @@ from benthic_robot.operator.setup.search import Search, find_devices
 from benthic_robot.operator.setup.trials import Keys, Outcome, try_pushes
 from benthic_shared.errors import BenthicError
 
-_OPTIONAL = ("adcp", "camera")
 _MOST_TROUBLES = 5
 
 
@@ -77,9 +77,11 @@ def _report(search: Search, keys: Keys, old: Partial, operator: Operator) -> lis
         if found := search.found.get(section):
             name = str(keys[f"{section}.device"])
             text = f"{found.title}, on {name}" + " (replugging may rename it)" * is_passing(name)
+        elif not BY_NAME[section].probes:
+            text = "cannot be looked for" + ", and stays as it is" * bool(old_name)
         elif section in search.unsought:
             text = "not looked for until the IMU answers"
-        elif section not in _OPTIONAL:
+        elif not BY_NAME[section].optional:
             missed.append(section)
         elif not old_name or any(is_same(old_name, each.port) for each in search.found.values()):
             dropped.append(section)

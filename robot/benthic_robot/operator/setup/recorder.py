@@ -5,16 +5,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from benthic_robot.board.interface import Board, Clock, DeviceError, Task
-from benthic_robot.drivers.imu import Imu
+from benthic_robot.drivers.imu import Imu, Motion
 from benthic_robot.drivers.magnetometer import Magnetometer
-from benthic_robot.drivers.models import open_magnetometer
+from benthic_robot.drivers.models import open_imu, open_magnetometer
 from benthic_robot.operator.setup import thrust
-from benthic_robot.protocols.microstrain import Scale
+from benthic_robot.protocols.scale import Scale
 from benthic_shared.settings.wiring import Vector, Wiring
 
 _SILENT_READS = 20
 _DAMAGED_BYTES_PER_FRAME = 2  # about one frame in fifteen
-_TICKS = 65_536
 
 
 class Sample(NamedTuple):
@@ -35,20 +34,18 @@ class Recording:
 class _Listener:
     def __init__(self, clock: Clock, imu: Imu, scale: Scale, magnetometer: Magnetometer) -> None:
         self._clock, self._imu, self._scale, self._magnetometer = clock, imu, scale, magnetometer
-        self._frames: list[tuple[int, tuple[int, ...]]] = []
+        self._motions: list[Motion] = []
         self._fields: list[tuple[float, int]] = []
-        self._lag_s = float("inf")  # of the computer's clock behind the IMU's ticks
+        self._lag_s = float("inf")  # of the computer's clock behind the IMU's
         self._silent_reads = self._failed_reads = 0
 
     def sense(self) -> None:
         now_s = self._clock.now_s()
         self._silent_reads += 1
-        for words in self._imu.collect():
-            before = self._frames[-1][0] if self._frames else words[-1] - 1
-            if step := (words[-1] - before) % _TICKS:
-                self._frames.append((before + step, words))
-                self._lag_s = min(self._lag_s, now_s - (before + step) * self._scale.tick_s)
-                self._silent_reads = 0
+        for motion in self._imu.collect_motions():
+            self._motions.append(motion)
+            self._lag_s = min(self._lag_s, now_s - motion.clock_s)
+            self._silent_reads = 0
         if self._silent_reads > _SILENT_READS:
             raise DeviceError("the IMU stopped answering; check its power and cable")
         try:
@@ -61,16 +58,16 @@ class _Listener:
 
     def recording(self, start_s: float, duration_s: float, invert_accel: bool) -> Recording:
         scale = self._scale
-        if self._imu.damaged_bytes > _DAMAGED_BYTES_PER_FRAME * len(self._frames):
+        if self._imu.damaged_bytes > _DAMAGED_BYTES_PER_FRAME * len(self._motions):
             raise DeviceError("too many of the IMU's samples are damaged; check its cable")
         accel_m_s2 = -scale.accel_m_s2 if invert_accel else scale.accel_m_s2
         samples = [
             Sample(
-                self._lag_s + ticks * scale.tick_s - start_s,
+                self._lag_s + clock_s - start_s,
                 (accel_m_s2 * ax, accel_m_s2 * ay, accel_m_s2 * az),
                 (scale.gyro_rad_s * gx, scale.gyro_rad_s * gy, scale.gyro_rad_s * gz),
             )
-            for ticks, (*_, ax, ay, az, gx, gy, gz, _) in self._frames
+            for clock_s, (ax, ay, az), (gx, gy, gz) in self._motions
         ]
         fields = [(time_s - start_s, field) for time_s, field in self._fields]
         return Recording(duration_s, samples, fields)
@@ -78,7 +75,7 @@ class _Listener:
 
 def record(board: Board, wiring: Wiring, push: thrust.Push) -> Task[Recording]:
     with (
-        closing(Imu(board, wiring.imu)) as imu,
+        closing(open_imu(board, wiring.imu)) as imu,
         closing(open_magnetometer(board, wiring.magnetometer)) as magnetometer,
     ):
         magnetometer.configure()

@@ -1,0 +1,69 @@
+"""The table of devices names code that exists, and a robot imports only what it has."""
+
+import subprocess
+import sys
+from random import Random
+from typing import get_args, get_type_hints
+
+import pytest
+
+from benthic_robot.devices import DEVICES, load
+from benthic_shared.settings.wiring import SECTIONS, Wiring
+from benthic_sim.devices.i2c_fake import I2cFake
+from benthic_sim.physics.sites import SITES
+from benthic_sim.rail.rig import wiring_text
+from benthic_sim.rail.wires import I2cWire
+
+
+@pytest.mark.parametrize("device", DEVICES, ids=lambda device: device.name)
+def test_each_row_is_whole(device):
+    functions = "check", *device.probes.values(), *["watch"] * bool(device.columns)
+    assert all(callable(device.load(name)) for name in functions)
+    assert all(callable(load(driver)) for driver in device.drivers.values())
+    assert not device.daemon or load(device.daemon).name == device.name
+    assert device.optional == hasattr(Wiring, device.name)
+    if models := get_type_hints(SECTIONS[device.name]).get("model"):
+        assert set(get_args(models)) == set(device.drivers)
+
+
+def test_each_section_has_a_row_and_each_probe_its_own_turn():
+    assert [device.name for device in DEVICES] == list(SECTIONS)
+    turns = [turn for device in DEVICES for turn in device.probes]
+    assert len(turns) == len(set(turns))
+
+
+def test_only_the_fitted_drivers_are_imported(tmp_path):
+    (tmp_path / "robot.yaml").write_text(wiring_text(SITES["tank"], "current"))
+    script = (
+        "import sys, pathlib, benthic_robot.operator.commands;"
+        "from benthic_robot.daemons.table import fitted_daemons;"
+        "from benthic_shared.settings.wiring import load_wiring;"
+        "fitted_daemons(load_wiring(pathlib.Path(sys.argv[1]))); print(*sys.modules)"
+    )
+    said = subprocess.check_output([sys.executable, "-c", script, tmp_path / "robot.yaml"])
+    drivers = {name.removeprefix("benthic_robot.drivers.") for name in said.decode().split()}
+    assert drivers & {"roboteq", "microstrain", "ax500", "adcp", "mip"} == {
+        "roboteq",
+        "microstrain",
+    }
+
+
+def test_chips_share_a_bus_and_fail_alone():
+    class Echo(I2cFake):
+        def __init__(self, address):
+            self.address = address
+
+        def command(self, byte):
+            self.byte = byte
+
+        def fetch(self, length):
+            return bytes([self.byte] * length)
+
+    chips = (Echo(0x40), lambda kind: False), (Echo(0x76), lambda kind: kind == "silent")
+    bus = I2cWire(chips, Random(1))
+    bus.write_byte(0x40, 0xAC)
+    assert bus.read_bytes(0x40, 2) == b"\xac\xac"
+    assert bus.read_i2c_block_data(0x40, 7, 1) == [7]
+    for address, problem in (0x76, "timed out"), (0x41, "Remote I/O"):
+        with pytest.raises(OSError, match=problem):
+            bus.write_byte(address, 0)
