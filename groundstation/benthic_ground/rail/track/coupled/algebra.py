@@ -4,8 +4,8 @@ import math
 
 from benthic_ground.common.arrays import Floats
 from benthic_ground.common.compiled import hot, inlined
-from benthic_ground.rail.track.coupled.lanes import blend, dot
-from benthic_ground.rail.track.coupled.states import WAVE_SHIFT, Terms
+from benthic_ground.rail.track.coupled.lanes import lane, load, prefetch, store, total
+from benthic_ground.rail.track.coupled.states import ACCEL, FIELD, WAVE_SHIFT, Terms, Trace
 
 
 @inlined
@@ -17,27 +17,51 @@ def sum_terms(terms: Terms, k: int, values: Floats) -> float:
 
 
 @hot
+def dot(a: Floats, b: Floats) -> float:
+    return total(load(a) * load(b))
+
+
+@hot
+def blend(out: Floats, of_a: float, a: Floats, of_b: float, b: Floats) -> None:
+    store(out, of_a * load(a) + of_b * load(b))
+
+
+@hot
 def add(out: Floats, weight: float, row: Floats) -> None:
-    blend(out, 1.0, out, weight, row)
+    store(out, load(out) + weight * load(row))
 
 
 @hot
 def copy(out: Floats, row: Floats) -> None:
-    blend(out, 0.5, row, 0.5, row)
+    store(out, load(row))
 
 
 @hot
-def apply(matrix: Floats, row: Floats, out: Floats) -> None:
-    """out = row matrix. The matrix has only the rows of the states that are in use."""
-    blend(out, row[0], matrix[0], row[1], matrix[1])
-    for i in range(2, len(matrix)):
-        add(out, row[i], matrix[i])
+def product(row: Floats, matrix: Floats) -> Floats:
+    """A loaded row. The matrix has only the rows of the states in use, which are odd in number."""
+    even, odd = row[0] * load(matrix[0]), lane(0, 0.0)
+    for i in range(1, len(matrix), 2):
+        odd = odd + row[i] * load(matrix[i])
+        even = even + row[i + 1] * load(matrix[i + 1])
+    return even + odd
 
 
 @hot
-def quadratic(matrix: Floats, row: Floats, work: Floats) -> float:
-    apply(matrix, row, work)
-    return dot(work, row)
+def quadratic(matrix: Floats, row: Floats) -> float:
+    return total(product(row, matrix) * load(row))
+
+
+@hot
+def prefetch_step(trace: Trace, decay: Floats, waves: Floats, k: int) -> None:
+    prefetch(trace.covariance[k])
+    prefetch(trace.transition[k])
+    prefetch(trace.row[k, FIELD])
+    prefetch(trace.gain[k, FIELD])
+    prefetch(trace.row[k, ACCEL:])
+    prefetch(trace.gain[k, ACCEL:])
+    prefetch(decay[k])
+    if len(waves):
+        prefetch(waves[k])
 
 
 @hot
@@ -75,26 +99,30 @@ def integrate(f: Floats, step_s: float, out: Floats) -> None:
 
 
 @hot
+def _wave_column(by: Floats, j: int) -> Floats:
+    """What wave state j adds to a row in a step, loaded."""
+    upper = lane(WAVE_SHIFT, by[0, j]) + lane(WAVE_SHIFT + 1, by[1, j])
+    lower = lane(WAVE_SHIFT + 2, by[2, j]) + lane(WAVE_SHIFT + 3, by[3, j])
+    return upper + lower - lane(WAVE_SHIFT + j, 1.0)
+
+
+@hot
 def turn_waves(by: Floats, rows: Floats) -> None:
     """Apply the wave states' transition to each of these rows."""
-    w = WAVE_SHIFT
+    a, b, c, d = _wave_column(by, 0), _wave_column(by, 1), _wave_column(by, 2), _wave_column(by, 3)
     for n in range(len(rows)):
-        a, b, c, d = rows[n, w], rows[n, w + 1], rows[n, w + 2], rows[n, w + 3]
-        for i in range(4):
-            rows[n, w + i] = by[i, 0] * a + by[i, 1] * b + by[i, 2] * c + by[i, 3] * d
+        row, w = rows[n], WAVE_SHIFT
+        store(row, load(row) + row[w] * a + row[w + 1] * b + row[w + 2] * c + row[w + 3] * d)
 
 
 @hot
 def turn_square(by: Floats, square: Floats) -> None:
     """Likewise on both sides of a symmetric matrix."""
+    w = WAVE_SHIFT
+    a, b, c, d = load(square[w]), load(square[w + 1]), load(square[w + 2]), load(square[w + 3])
+    for i in range(4):
+        store(square[w + i], by[i, 0] * a + by[i, 1] * b + by[i, 2] * c + by[i, 3] * d)
     turn_waves(by, square)
-    for i in range(WAVE_SHIFT, WAVE_SHIFT + 4):
-        for j in range(i):
-            square[i, j], square[j, i] = (
-                square[j, i],
-                square[i, j] if j >= WAVE_SHIFT else square[j, i],
-            )
-    turn_waves(by, square[WAVE_SHIFT:])
 
 
 @hot

@@ -14,12 +14,13 @@ from benthic_ground.common.compiled import hot
 from benthic_ground.rail.track.coupled import states as st
 from benthic_ground.rail.track.coupled.algebra import (
     add,
+    blend,
     clamp_moments,
+    dot,
     integrate,
     quadratic,
     sum_terms,
 )
-from benthic_ground.rail.track.coupled.lanes import blend, dot
 from benthic_ground.rail.track.coupled.states import MOVING, Inputs
 
 _LEAST_FRICTION_M_S2 = 1e-4
@@ -48,7 +49,7 @@ def _add_friction(
     needed = dot(stopping, x) + stopping_offset
     friction, stuck, by_limit = needed, 1.0, 0.0
     if limit < math.inf:
-        spread = (_STICTION_BLUR * limit) ** 2 + quadratic(p, stopping, work[1])
+        spread = (_STICTION_BLUR * limit) ** 2 + quadratic(p, stopping)
         friction, stuck, by_limit, left = clamp_moments(needed, math.sqrt(spread), limit)
         p[st.KICK, st.KICK] += left / max(1 - stuck, 0.05) ** 2
     for i in range(3):

@@ -10,15 +10,24 @@ from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.common.compiled import hot
 from benthic_ground.rail.track.coupled import states as st
 from benthic_ground.rail.track.coupled.algebra import (
-    add,
-    apply,
     copy,
+    dot,
+    prefetch_step,
+    product,
     turn_square,
     turn_waves,
 )
 from benthic_ground.rail.track.coupled.dynamics import linearise
 from benthic_ground.rail.track.coupled.imu import imu_row, mend_sensitivity, yield_to_imu
-from benthic_ground.rail.track.coupled.lanes import LANES, aligned_zeros, blend, dot, multiply
+from benthic_ground.rail.track.coupled.lanes import (
+    LANES,
+    aligned_zeros,
+    lane,
+    load,
+    prefetch,
+    store,
+    total,
+)
 from benthic_ground.rail.track.coupled.states import MEASUREMENTS, MOVING, Inputs, Trace
 
 _OUTLIER_SD = 5.0
@@ -38,25 +47,40 @@ def _update(
     sensitivity: Floats,
 ) -> None:
     """Measurement m of step k, whose row is already in the trace."""
-    row, gain = trace.row[k, m], trace.gain[k, m]
-    apply(p, row, gain)
-    innovation = inputs.measured[k, m] - dot(row, x) - offset
-    total = dot(row, gain) + inputs.variance[k, m]
+    row, spread = load(trace.row[k, m]), product(trace.row[k, m], p)
+    innovation = inputs.measured[k, m] - total(row * load(x)) - offset
+    variance = total(row * spread) + inputs.variance[k, m]
     # A wild sample counts for less. Never a place, though: the filter could not recover.
-    if m != st.PLACE and innovation * innovation > _OUTLIER_SD**2 * total:
-        total = (innovation / _OUTLIER_SD) ** 2
-    root = 1 / math.sqrt(total)
-    # Taking off an outer square keeps P exactly symmetric.
-    blend(gain, root, gain, 0.0, gain)
+    if m != st.PLACE and innovation * innovation > _OUTLIER_SD**2 * variance:
+        variance = (innovation / _OUTLIER_SD) ** 2
+    root = 1 / math.sqrt(variance)
+    # Taking off an outer square keeps P symmetric.
+    half, kept = root * spread, trace.gain[k, m]
+    store(kept, half)
     for i in range(len(p)):
-        add(p[i], -gain[i], gain)
-    blend(gain, root, gain, 0.0, gain)
-    add(x, innovation, gain)
+        store(p[i], load(p[i]) - kept[i] * half)
+    gain = root * half
+    store(kept, gain)
+    store(x, load(x) + innovation * gain)
     for c in range(len(sensitivity)):
-        change = derivative[c] + dot(row, sensitivity[c])
-        add(sensitivity[c], -change, gain)
+        before = load(sensitivity[c])
+        change = derivative[c] + total(row * before)
+        store(sensitivity[c], before - change * gain)
         trace.whitened[taken, c] = change * root
     trace.innovation[k, m], trace.precision[k, m] = innovation, root * root
+
+
+@hot
+def _of_moving(a: float, b: float, c: float, d: float) -> Floats:
+    return lane(0, a) + lane(1, b) + lane(2, c) + lane(3, d)
+
+
+@hot
+def _advance(rows: Floats, state: Floats, a: float, b: float, c: float, d: float) -> None:
+    """state += rows state + (a, b, c, d)."""
+    a, b = a + dot(rows[0], state), b + dot(rows[1], state)
+    c, d = c + dot(rows[2], state), d + dot(rows[3], state)
+    store(state, load(state) + _of_moving(a, b, c, d))
 
 
 @hot
@@ -64,22 +88,26 @@ def _predict(
     rows: Floats, offsets: Floats, direct: Floats, x: Floats, p: Floats, moved: Floats, s: Floats
 ) -> None:
     """Apply the change to the moving states, in x, P and the sensitivities `s`."""
-    for i in range(MOVING):
-        offsets[i] += dot(rows[i], x)
-        apply(p, rows[i], moved[i])
-        add(moved[i], 1.0, p[i])
-        for c in range(len(s)):
-            direct[i, c] += dot(rows[i], s[c])
-    for i in range(MOVING):
-        x[i] += offsets[i]
-        copy(p[i], moved[i])
-        for c in range(len(s)):
-            s[c, i] += direct[i, c]
+    _advance(rows, x, offsets[0], offsets[1], offsets[2], offsets[3])
+    for n in range(len(s)):
+        _advance(rows, s[n], direct[0, n], direct[1, n], direct[2, n], direct[3, n])
+    a = b = c = d = lane(0, 0.0)
+    for j in range(len(p)):
+        row = load(p[j])
+        a, b = a + rows[0, j] * row, b + rows[1, j] * row
+        c, d = c + rows[2, j] * row, d + rows[3, j] * row
+    for i, change in enumerate((a, b, c, d)):
+        store(moved[i], change)
+        store(p[i], load(p[i]) + change)
+    for j in range(MOVING, len(p)):
+        store(p[j], load(p[j]) + _of_moving(moved[0, j], moved[1, j], moved[2, j], moved[3, j]))
     for i in range(MOVING):
         for j in range(i + 1):
-            p[i, j] = p[j, i] = moved[i, j] + dot(moved[i], rows[j])
-        for j in range(MOVING, len(p)):
-            p[j, i] = moved[i, j]
+            moved[MOVING + i, j] = moved[MOVING + j, i] = p[i, j] + dot(p[i], rows[j])
+    for i in range(MOVING):
+        corner = moved[MOVING + i]
+        rest = load(p[i]) - _of_moving(p[i, 0], p[i, 1], p[i, 2], p[i, 3])
+        store(p[i], rest + _of_moving(corner[0], corner[1], corner[2], corner[3]))
 
 
 @hot
@@ -89,14 +117,12 @@ def _age(inputs: Inputs, k: int, x: Floats, p: Floats, sensitivity: Floats) -> N
         turn_square(inputs.waves[k - 1], p)
         turn_waves(inputs.waves[k - 1], x)
         turn_waves(inputs.waves[k - 1], sensitivity)
-    decay = inputs.decay[k]
-    multiply(x[0], 1.0, decay)
+    decay = load(inputs.decay[k])
+    store(x[0], decay * load(x[0]))
     for i in range(len(p)):
-        multiply(p[i], decay[i], decay)
+        store(p[i], inputs.decay[k, i] * decay * load(p[i]) + lane(i, inputs.noise[k, i]))
     for c in range(len(sensitivity)):
-        multiply(sensitivity[c], 1.0, decay)
-    for i in range(len(p)):
-        p[i, i] += inputs.noise[k, i]
+        store(sensitivity[c], decay * load(sensitivity[c]))
 
 
 @hot
@@ -111,6 +137,13 @@ def _filter(
     p, sensitivity, direct, work, loads, derivatives, offsets, last_change, imu_offsets = scratch
     x, taken = mean[0], 0
     for k in range(len(inputs.step_s)):
+        soon = min(k + 2, len(inputs.step_s) - 1)
+        prefetch_step(trace, inputs.decay, inputs.waves, soon)
+        prefetch(inputs.noise[soon])
+        prefetch(inputs.slope.which[soon])
+        prefetch(inputs.slope.weight[soon])
+        prefetch(inputs.derivatives.which[soon])
+        prefetch(inputs.derivatives.weight[soon])
         _age(inputs, k, mean, p, sensitivity)
         for i in range(st.PITCH + 1):
             trace.mean[k, i] = x[i]
@@ -138,7 +171,7 @@ def _filter(
                         derivatives[n],
                     )
                 if attempt or not yield_to_imu(
-                    inputs, k, values[st.MASS], trace.row[k], imu_offsets, x, p, work[0]
+                    inputs, k, values[st.MASS], trace.row[k], imu_offsets, x, p
                 ):
                     break
             trace.precision[k, m] = trace.innovation[k, m] = 0.0
@@ -146,8 +179,10 @@ def _filter(
                 continue
             row, derivative = trace.row[k, m], derivatives[m]
             if m < st.ACCEL:
-                copy(row, inputs.other_rows[m])
-                row[0], row[1] = inputs.motion_rows[k, m, 0], inputs.motion_rows[k, m, 1]
+                motion = _of_moving(
+                    inputs.motion_rows[k, m, 0], inputs.motion_rows[k, m, 1], 0.0, 0.0
+                )
+                store(row, load(inputs.other_rows[m]) + motion)
                 for c in range(len(derivative)):
                     derivative[c] = 0.0
                 for n in range(inputs.derivatives.which.shape[2]):

@@ -5,11 +5,7 @@ import math
 from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.common.compiled import hot
 from benthic_ground.rail.track.coupled import states as st
-from benthic_ground.rail.track.coupled.algebra import (
-    add,
-    quadratic,
-)
-from benthic_ground.rail.track.coupled.lanes import blend, dot
+from benthic_ground.rail.track.coupled.algebra import add, blend, dot, quadratic
 from benthic_ground.rail.track.coupled.states import Inputs, Trace
 from benthic_shared.mechanics import GRAVITY_M_S2
 
@@ -68,7 +64,6 @@ def yield_to_imu(
     offsets: Floats,
     x: Floats,
     p: Floats,
-    work: Floats,
 ) -> bool:
     """A surprise is the model's fault before it is the IMU's, so the step's kicks grow to fit it.
 
@@ -81,7 +76,7 @@ def yield_to_imu(
         miss -= inputs.variance[k, m]
         if not miss > 0:
             continue
-        miss -= quadratic(p, row, work)
+        miss -= quadratic(p, row)
         if miss > 0:
             surprised = True
             if m == st.GYRO:

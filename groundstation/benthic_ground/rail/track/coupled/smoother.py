@@ -16,14 +16,24 @@ from benthic_ground.common.compiled import hot
 from benthic_ground.rail.track.coupled import states as st
 from benthic_ground.rail.track.coupled.algebra import (
     add,
-    copy,
+    dot,
+    prefetch_step,
+    product,
     quadratic,
     symmetrise,
     turn_square,
     turn_waves,
 )
 from benthic_ground.rail.track.coupled.forward import run_forward
-from benthic_ground.rail.track.coupled.lanes import LANES, aligned_zeros, dot, multiply
+from benthic_ground.rail.track.coupled.lanes import (
+    LANES,
+    aligned_zeros,
+    lane,
+    load,
+    prefetch,
+    store,
+    total,
+)
 from benthic_ground.rail.track.coupled.states import (
     MEASUREMENTS,
     MOVING,
@@ -96,20 +106,17 @@ def run_pass(
 @hot
 def _back_through_step(change: Floats, r: Floats, n: Floats, side: Floats) -> None:
     """The step's transition is I, plus `change` in the first rows."""
-    for c in range(len(r)):
-        r0, r1, r2, r3 = r[c, 0], r[c, 1], r[c, 2], r[c, 3]
-        add(r[c], r0, change[0])
-        add(r[c], r1, change[1])
-        add(r[c], r2, change[2])
-        add(r[c], r3, change[3])
-    for a in range(MOVING):
-        copy(side[a], n[a])
-        for b in range(MOVING):
-            add(side[a], 0.5 * n[a, b], change[b])
-    for a in range(MOVING):
-        for i in range(len(n)):
-            add(n[i], change[a, i], side[a])
-            add(n[i], side[a, i], change[a])
+    a, b, c, d = load(change[0]), load(change[1]), load(change[2]), load(change[3])
+    for i in range(len(r)):
+        store(r[i], load(r[i]) + r[i, 0] * a + r[i, 1] * b + r[i, 2] * c + r[i, 3] * d)
+    for i in range(MOVING):
+        half = 0.5 * (n[i, 0] * a + n[i, 1] * b + n[i, 2] * c + n[i, 3] * d)
+        store(side[i], load(n[i]) + half)
+    e, f, g, h = load(side[0]), load(side[1]), load(side[2]), load(side[3])
+    for i in range(len(n)):
+        left = change[0, i] * e + change[1, i] * f + change[2, i] * g + change[3, i] * h
+        right = side[0, i] * a + side[1, i] * b + side[2, i] * c + side[3, i] * d
+        store(n[i], load(n[i]) + (left + right))
 
 
 @hot
@@ -121,6 +128,10 @@ def _run_backward(
     r, n, side, work = scratch
     nk, taken = work[0], len(trace.whitened)
     for k in range(len(decay) - 1, -1, -1):
+        soon = max(k - 2, 0)
+        prefetch_step(trace, decay, waves, soon)
+        prefetch(out.found[soon])
+        prefetch(out.expected[soon])
         _back_through_step(trace.transition[k], r, n, side)
         if k % _SYMMETRIC_EVERY == 0:
             symmetrise(n)
@@ -130,12 +141,14 @@ def _run_backward(
                 taken -= 1
                 row, gain = trace.row[k, m], trace.gain[k, m]
                 score = trace.innovation[k, m] * precision - dot(gain, r[0])
-                information = precision + quadratic(n, gain, nk)
+                weighed = product(gain, n)
+                information = precision + total(weighed * load(gain))
                 add(r[0], score, row)
-                add(nk, -0.5 * information, row)
+                along = load(row)
+                across = weighed - 0.5 * information * along
+                store(nk, across)
                 for i in range(len(n)):
-                    add(n[i], -row[i], nk)
-                    add(n[i], -nk[i], row)
+                    store(n[i], load(n[i]) - row[i] * across - nk[i] * along)
                 root = math.sqrt(precision)
                 for c in range(1, len(r)):
                     add(r[c], -trace.whitened[taken, c - 1] * root - dot(gain, r[c]), row)
@@ -145,15 +158,17 @@ def _run_backward(
         out.position_m[k] = trace.mean[k, 0] + dot(prior[0], r[0])
         out.velocity_m_s[k] = trace.mean[k, 1] + dot(prior[1], r[0])
         out.pitch_rad[k] = trace.mean[k, 2] + dot(prior[2], r[0])
-        out.variance_m2[k] = max(prior[0, 0] - quadratic(n, prior[0], nk), 0.0)
+        out.variance_m2[k] = max(prior[0, 0] - quadratic(n, prior[0]), 0.0)
         for c in range(1, len(r)):
             out.sensitivity[k, c - 1] = trace.sensitivity[k, c - 1] + dot(prior[0], r[c])
-        for i in range(LANES):
-            out.found[k, i], out.expected[k, i] = r[0, i] ** 2, n[i, i] if i < len(n) else 0.0
+        store(out.found[k], load(r[0]) * load(r[0]))
+        store(out.expected[k], lane(0, 0.0))
+        kept = load(decay[k])
         for i in range(len(n)):
-            multiply(n[i], decay[k, i], decay[k])
+            out.expected[k, i] = n[i, i]
+            store(n[i], decay[k, i] * kept * load(n[i]))
         for c in range(len(r)):
-            multiply(r[c], 1.0, decay[k])
+            store(r[c], kept * load(r[c]))
         if k and len(waves):
             turn_square(waves[k - 1], n)
             turn_waves(waves[k - 1], r)
