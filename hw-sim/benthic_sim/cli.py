@@ -76,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
         "--devices",
         choices=KITS,
         default="published",
-        help="AX500 and CMPS03, or a current Roboteq and LIS3MDL",
+        help="the thesis's; with a current Roboteq and LIS3MDL; or parts on sale today",
     )
 
     sub = commands.add_parser("rail", parents=[world], help="serve fake devices until stopped")

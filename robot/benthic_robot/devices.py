@@ -44,10 +44,10 @@ DEVICES = (
         "daemons.imu:ImuDaemon",
         "serial",
         links=("imu",),
-        drivers={"3dmg": "drivers.microstrain:Imu3dmg"},
-        probes={20: "ask_3dmg"},
+        drivers={"3dmg": "drivers.microstrain:Imu3dmg", "mip": "drivers.mip:MipImu"},
+        probes={20: "ask_3dmg", 25: "ask_mip"},
         columns=(Column("lean", "lean", 5, 1), Column("tilt", "tilt", 5, 1)),
-        slots={records.IMU: 1024},
+        slots={records.IMU: 1024, records.MIP: 6144},
     ),
     Device(
         "magnetometer",

@@ -24,6 +24,9 @@ class Mounting:
     def vector(self, counts: Sequence[int]) -> list[int]:
         return [min(32_767, sign * counts[index]) for index, sign in self._sources]
 
+    def turned(self, values: Sequence[float]) -> list[float]:
+        return [sign * values[index] for index, sign in self._sources]
+
     def attitude(self, nose_up_rad: float) -> Quaternion:
         """Of the case, in north-east-down, with the rail running north."""
         cos, sin = math.cos(nose_up_rad / 2), math.sin(nose_up_rad / 2)

@@ -26,6 +26,9 @@ class SerialFake(ABC):
         """To most devices a BREAK is a byte of zeros."""
         self.receive(b"\0", now_s)
 
+    def plug_in(self, now_s: float) -> None:  # noqa: B027
+        """Its lead is back. One that takes its power from that lead starts afresh."""
+
     def transmit(self, now_s: float) -> bytes:
         """The bytes that have crossed the wire by now."""
         data = b""

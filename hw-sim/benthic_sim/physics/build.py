@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import Literal
 
-KITS = ("published", "current")  # the choices of --devices
+KITS = ("published", "current", "today")  # the choices of --devices
 AXES = ("+x", "-x", "+y", "-y", "+z", "-z")
 MOUNTINGS = tuple((right, up) for right in AXES for up in AXES if right[1] != up[1])
 IMU_BAUDS = (19_200, 38_400, 115_200)

@@ -16,16 +16,23 @@ class Vibration:
         self._full_m_s2 = full_m_s2
         self._shaft_rad = self._time_s = 0.0
 
-    def sample(self, duty: float, time_s: float) -> tuple[float, float, float]:
-        """Acceleration along the body's x and z, and pitch rate. Times must not go back."""
+    def sample(
+        self, duty: float, time_s: float, window_s: float = 0.0
+    ) -> tuple[float, float, float]:
+        """Acceleration along the body's x and z, and pitch rate. Times must not go back.
+
+        A modern IMU averages over `window_s`. That stops most of the noise, but little of the hum.
+        """
         elapsed_s, self._time_s = time_s - self._time_s, time_s
         size_m_s2 = self._full_m_s2 * abs(duty)
         if not size_m_s2:
             return 0.0, 0.0, 0.0
         self._shaft_rad += math.tau * _FULL_SPEED_HZ * duty * elapsed_s
+        half_rad = math.pi * _FULL_SPEED_HZ * duty * window_s
+        hum, noise = (math.sin(half_rad) / half_rad, LEFT_BY_FILTER) if window_s else (1.0, 1.0)
         x, z, rate = (
-            math.sqrt(2 * _HUM_SHARE) * math.cos(self._shaft_rad + lead_rad)
-            + self._random.gauss(0, math.sqrt(1 - _HUM_SHARE))
+            hum * math.sqrt(2 * _HUM_SHARE) * math.cos(self._shaft_rad + lead_rad)
+            + noise * self._random.gauss(0, math.sqrt(1 - _HUM_SHARE))
             for lead_rad in (0.0, math.pi / 2, 1.0)
         )
         return size_m_s2 * x, size_m_s2 * z, size_m_s2 * _RAD_S_PER_M_S2 * rate

@@ -8,6 +8,8 @@ from benthic_sim.devices import adcp, scene
 from benthic_sim.devices.compass import FakeCompass
 from benthic_sim.devices.imu import FakeImu
 from benthic_sim.devices.lis3mdl import FakeLis3mdl
+from benthic_sim.devices.mip import FakeMip
+from benthic_sim.devices.mip_sensors import CV7
 from benthic_sim.devices.motor import FakeMotor
 from benthic_sim.devices.roboteq import FakeRoboteq
 from benthic_sim.physics.build import KITS, Build
@@ -40,6 +42,12 @@ PARTS = (
         ("published", "current"),
         lambda world, build: FakeImu(world, build=build),
         lambda site: {"device": "dev/imu"},
+    ),
+    Part(
+        "imu",
+        ("today",),
+        lambda world, build: FakeMip(world, CV7, build),
+        lambda site: {"device": "dev/imu", "model": "mip"},
     ),
     Part(
         "magnetometer",

@@ -9,7 +9,7 @@ from benthic_robot.mission.decider import Decider, Progress
 from benthic_robot.mission.inputs import Inputs, Machine, News
 from benthic_shared.errors import BenthicError, InputError
 from benthic_shared.forecast.pulse import load_patrol_mission
-from benthic_shared.log.records import Cue, Phase, Place, field_text
+from benthic_shared.log.records import MOTION_STREAMS, Cue, Phase, Place, field_text
 from benthic_shared.progress import progress_bar
 from benthic_shared.settings.mission import Mission
 from benthic_shared.settings.wiring import Wiring
@@ -19,7 +19,7 @@ from benthic_sim.rail.logbook import find_runs, read_pages, segments
 _RAGGED_S = 2.0
 _ROUNDING_S = 1e-3
 _EVENTS_SHOWN = 3
-_USED = ("imu", "magnetometer", "cue", "machine", "motor_fault", "origin", "thruster", "patrol")
+_USED = ("magnetometer", "cue", "machine", "motor_fault", "origin", "thruster", "patrol")
 
 
 class Difference(NamedTuple):
@@ -70,6 +70,7 @@ class _Tape:
             return False
         for name in (*_USED, "event", "tick"):
             self._queues[name].extend(page.records[name])
+        self._queues["imu"].extend(page.records[MOTION_STREAMS[page.wiring.imu.model].name])
         self._last_s = max([self._last_s, *(tick.time_s for tick in page.records["tick"][-1:])])
         self.wiring, self._missions[page.start_s] = page.wiring, page.mission
         self._advance(1)

@@ -126,6 +126,9 @@ class Rig:
         while self._coming and self._coming[-1].at_s <= now_s:
             self.inject(self._coming.pop())
         if self._ends_s and min(self._ends_s.values()) <= now_s:
+            for name, device in self.serial.items():
+                if self._ends_s.get((name, "unplugged"), math.inf) <= now_s:
+                    device.plug_in(now_s)
             self._ends_s = {key: end_s for key, end_s in self._ends_s.items() if end_s > now_s}
             self._tell_world()
 

@@ -48,7 +48,7 @@ class Intake:
         self._motions, self._fields, self._spaces, self._scales = (
             RingReader(ring, max(0, ring.newest()[0] - back))
             for stream, back in (
-                (records.IMU, 64),
+                (records.MOTION_STREAMS[context.wiring.imu.model], 64),
                 (records.MAGNETOMETER, 64),
                 (SPACE, 1),
                 (records.IMU_SCALE, 1),

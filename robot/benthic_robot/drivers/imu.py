@@ -17,6 +17,11 @@ class Motion(NamedTuple):
 
 class Imu(SerialDevice, ABC):
     firmware = ""
+    sample_period_s = 0.0  # if it streams at a round rate, with which reads could fall into step
+
+    @property
+    def clock_jumps(self) -> int:
+        return 0
 
     @property
     @abstractmethod

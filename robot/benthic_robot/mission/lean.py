@@ -15,14 +15,14 @@ _TIDE_DEG = 0.6  # a current that leans it further is never taken for the usual
 
 
 class Lean:
-    def __init__(self, wiring: ImuWiring) -> None:
+    def __init__(self, wiring: ImuWiring, rate_hz: float) -> None:
         self._right, self._up, _ = body_axes(wiring)
-        self._quick = min(1.0, 1 / (wiring.rate_hz * _QUICK_S))
-        self._slow = min(1.0, 1 / (wiring.rate_hz * _RESTING_S))
+        self._quick = min(1.0, 1 / (rate_hz * _QUICK_S))
+        self._slow = min(1.0, 1 / (rate_hz * _RESTING_S))
         self._pitch_deg = self._resting_deg = self._usual_deg = self._upright_deg = math.nan
         self._mean_deg = math.nan  # at rest, over many waves
-        self._rate_hz, self._coasts = wiring.rate_hz, 0.0
-        self._rests, self._most_rests = 0, wiring.rate_hz * _USUAL_S
+        self._rate_hz, self._coasts = rate_hz, 0.0
+        self._rests, self._most_rests = 0, rate_hz * _USUAL_S
         self.tilt_deg = 0.0
         self.rocking = Rocking()
 

@@ -1,8 +1,6 @@
 """Makes the samples into what the patrol and the guard go by."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 from benthic_robot.mission.carriage import Carriage
 from benthic_robot.mission.inputs import Inputs
@@ -11,6 +9,7 @@ from benthic_robot.mission.mounting import Mounting, Sample
 from benthic_robot.mission.patrol import Patrol
 from benthic_robot.safety.guard import Outputs
 from benthic_robot.safety.senses import Senses
+from benthic_robot.steering.thinning import Felt, Thinner
 from benthic_shared.forecast.pulse import STILL_PERIOD_S
 from benthic_shared.log.records import Card, Phase
 from benthic_shared.settings.wiring import Wiring, body_axes
@@ -26,7 +25,8 @@ class Perception:
         """A new mission waits for the IMU. One that is under way goes on without it."""
         self.mounting = Mounting(wiring.imu)
         self.scale = 0.0, 0.0  # m/s2 and rad/s for each count
-        self._lean = Lean(wiring.imu)
+        self._thinner = Thinner(wiring.imu.rate_hz)
+        self._lean = Lean(wiring.imu, self._thinner.rate_hz)
         self._carriage = Carriage()
         self._axes = body_axes(wiring.imu)
         self._field_s = self._motion_s = -math.inf
@@ -37,8 +37,8 @@ class Perception:
     def update(self, inputs: Inputs, patrol: Patrol, outputs: Outputs, still: bool) -> Senses:
         """`outputs` were in force since the last call. `still` allows for slower readings."""
         now_s, (drive, card, free_mb), lean = inputs.time_s, inputs.machine, self._lean
-        if inputs.motions:
-            self._take_motions(inputs.motions, patrol, outputs)
+        if motions := self._thinner.feed(inputs.motions):
+            self._take_motions(motions, patrol, outputs)
         for sample in inputs.fields:
             patrol.sense(sample.time_s, sample.field)
             self._field_s = sample.time_s
@@ -73,13 +73,13 @@ class Perception:
     def _late_s(self, due_s: float, seen_s: float) -> float:
         return due_s - max(self._woken_s, seen_s if seen_s > -math.inf else self._starting_s)
 
-    def _take_motions(self, motions: Sequence[Any], patrol: Patrol, outputs: Outputs) -> None:
+    def _take_motions(self, motions: list[Felt], patrol: Patrol, outputs: Outputs) -> None:
         (rx, ry, rz), _, (px, py, pz) = self._axes
         (accel, gyro), navigator = self.scale, patrol.pilot.navigator
         testing = not (self.mounting.proven or outputs.brake)
         vehicle = patrol.state.mission.vehicle
-        sum_x = sum_y = sum_z = 0
-        for time_s, *_, x, y, z, p, q, r, _ticks in motions:
+        sum_x = sum_y = sum_z = 0.0
+        for time_s, x, y, z, p, q, r in motions:
             sum_x, sum_y, sum_z = sum_x + x, sum_y + y, sum_z + z
             along_m_s2 = accel * (rx * x + ry * y + rz * z)
             navigator.sense_motion(time_s, along_m_s2, gyro * (px * p + py * q + pz * r))
@@ -90,6 +90,6 @@ class Perception:
                 self.mounting.sense(Sample(time_s, outputs.command, *vectors))
         resting = outputs.brake and not patrol.state.moving
         self._lean.update(sum_x, sum_y, sum_z, len(motions), resting)
-        if patrol.drifts_freely(motions[0].time_s):
+        if patrol.drifts_freely(motions[0][0]):
             self._lean.coast(len(motions))
-        self._motion_s, self._needs_imu = motions[-1].time_s, False
+        self._motion_s, self._needs_imu = motions[-1][0], False

@@ -49,11 +49,15 @@ class Ring:
 
     def newest(self) -> tuple[int, bytes]:
         """Carries on from the last call, since looking at every slot takes a millisecond."""
-        found = self.load(self._seen % self.slots)
+        found = self.load(max(1, self._seen) % self.slots)
         if found[0] < max(1, self._seen):
             found = max(self.load(slot) for slot in range(self.slots))
-        while (following := self.load((found[0] + 1) % self.slots))[0] > found[0]:
-            found = following
+        stride = 1  # it doubles, since a fast stream may be thousands of records on
+        while stride:
+            following = self.load((found[0] + stride) % self.slots)
+            found, stride = (
+                (following, 2 * stride) if following[0] > found[0] else (found, stride // 2)
+            )
         self._seen = found[0]
         return found
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from benthic_robot.steering import model as m
 from benthic_robot.steering.motion_filter import Contact, Reading, Reckoning
+from benthic_robot.steering.thinning import Thinner
 from benthic_shared.forecast.pulse import nominal_thrust_n
 from benthic_shared.settings.mission import Mission
 from benthic_shared.settings.wiring import Wiring
@@ -41,7 +42,7 @@ class Motion(Reckoning):
         self.time_s = 0.0  # of the estimate
         self.upset_s = 0.0  # how long the model has failed for
         self._span_m = mission.rail.span_m
-        self._half_period_s = 0.5 / wiring.imu.rate_hz
+        self._half_period_s = 0.5 / Thinner(wiring.imu.rate_hz).rate_hz
         self._orders: deque[_Order] = deque(maxlen=64)
         self._order = _Order(0.0, 0, True)  # its time is that of the brake's last change
         self._nominal_n = self._lagged_n = 0.0

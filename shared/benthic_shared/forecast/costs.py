@@ -26,6 +26,7 @@ class Equipment:
     imu_hz: float = 16.0
     magnetometer_hz: float = 20.0
     suspends: bool = False
+    imu_stream: records.Stream = records.IMU
 
 
 def equipment_of(wiring: Wiring) -> Equipment:
@@ -33,7 +34,8 @@ def equipment_of(wiring: Wiring) -> Equipment:
     image_bytes = camera.width_px * camera.height_px * _JPEG_BYTES_PER_PIXEL if camera else 0.0
     rates_hz = wiring.imu.rate_hz, wiring.magnetometer.rate_hz
     brake, suspends = wiring.motor.brake != "none", bool(wiring.suspend_command)
-    return Equipment(brake, bool(wiring.adcp), image_bytes, *rates_hz, suspends)
+    stream = records.MOTION_STREAMS[wiring.imu.model]
+    return Equipment(brake, bool(wiring.adcp), image_bytes, *rates_hz, suspends, stream)
 
 
 def costs(mission: Mission, equipment: Equipment, cycle: Cycle) -> dict[str, Any]:
@@ -63,7 +65,7 @@ def _storage_mb(mission: Mission, equipment: Equipment, cycle: Cycle, awake_shar
     moving_share = min(1.0, cycle.moving_s / cycle.cycle_s / awake_share)
     resting_hz = 1 / STILL_PERIOD_S if equipment.brake else _UNBRAKED_TICK_HZ
     per_s = {
-        records.IMU: equipment.imu_hz,
+        equipment.imu_stream: equipment.imu_hz,
         records.MAGNETOMETER: field_hz,
         records.POWER: 0.5,
         records.THRUSTER: hops_per_s / awake_share * commands,

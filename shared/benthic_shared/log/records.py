@@ -90,6 +90,16 @@ IMU = Stream(
     **_counts("gyro", "xyz"),
     ticks="H",
 )
+# Or each sample of a MIP IMU, as it came: in radians, g and rad/s, and with the unit's own time.
+MIP = Stream(
+    18,
+    "mip",
+    **dict.fromkeys(("roll", "pitch", "accel_x", "accel_y", "accel_z"), "f"),
+    **dict.fromkeys(("gyro_x", "gyro_y", "gyro_z"), "f"),
+    clock_s="d",
+)
+# By `imu.model`. Each record ends with acceleration, rate and the unit's time.
+MOTION_STREAMS = {"3dmg": IMU, "mip": MIP}
 IMU_SCALE = Stream(2, "imu_scale", accel_m_s2="d", gyro_rad_s="d", tick_s="d")
 MAGNETOMETER = Stream(3, "magnetometer", field="h")
 THRUSTER = Stream(4, "thruster", command="b", brake="B")
@@ -167,6 +177,7 @@ LOGGED_STREAMS = (
     ESTIMATE,
     STANDING,
     *REPLAY_STREAMS,
+    MIP,
 )
 # Their latest record holds until the next, so each segment starts with a copy of it.
 HELD_STREAMS = (IMU_SCALE, THRUSTER, CLOCK)

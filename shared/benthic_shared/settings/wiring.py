@@ -7,6 +7,9 @@ from typing import Any, Literal, get_args
 from benthic_shared.settings.schema import ConflictError, bounded, load_settings
 
 DEFAULT_LOG_DIR = "/var/lib/benthic/logs"
+USUAL_IMU_BAUDS = {"3dmg": 38_400, "mip": 115_200}
+USUAL_IMU_RATES_HZ = {"3dmg": 16.0, "mip": 100.0}
+MIP_PACKET_BITS = 620
 
 Axis = Literal["+x", "-x", "+y", "-y", "+z", "-z"]
 Vector = tuple[float, float, float]
@@ -20,15 +23,26 @@ def axis_vector(axis: Axis) -> Vector:
 @dataclass(frozen=True)
 class ImuWiring:
     device: str
-    baud: int = bounded(1200, 115_200, 38_400)
-    rate_hz: float = bounded(1, 25, 16.0)
+    baud: int = bounded(1200, 115_200, 0)  # these two zeros become the model's usual values
+    rate_hz: float = bounded(1, 100, 0.0)
     right_axis: Axis = "+x"
     up_axis: Axis = "-z"
     invert_accel: bool = False
+    model: Literal["3dmg", "mip"] = "3dmg"
 
     def __post_init__(self) -> None:
         if self.right_axis[1] == self.up_axis[1]:
             raise ConflictError("up_axis", "must be a different axis from right_axis.")
+        if not self.device:
+            return  # a blank, for `setup` to fill in
+        object.__setattr__(self, "baud", self.baud or USUAL_IMU_BAUDS[self.model])
+        object.__setattr__(self, "rate_hz", self.rate_hz or USUAL_IMU_RATES_HZ[self.model])
+        if self.model == "3dmg" and self.rate_hz > 25:
+            raise ConflictError("rate_hz", "is out of range. Use 1 to 25, or add 'model: mip'.")
+        if self.model == "mip" and self.rate_hz < 50:
+            raise ConflictError("rate_hz", "is out of range for a MIP IMU. Use 50 to 100.")
+        if self.model == "mip" and self.baud < MIP_PACKET_BITS * self.rate_hz:
+            raise ConflictError("baud", f"is too slow for {self.rate_hz:g} Hz. Use 115200.")
 
 
 def body_axes(wiring: ImuWiring) -> tuple[Vector, Vector, Vector]:
@@ -140,7 +154,7 @@ SECTIONS: dict[str, Any] = {
     if is_dataclass(kind := next(iter(get_args(field.type)), field.type))
 }
 # Keys and sections that the first release lacks, with the values that mean what it did.
-_LATER_KEYS: dict[str, Any] = {}
+_LATER_KEYS: dict[str, Any] = {"imu.model": "3dmg"}
 
 
 def stored_wiring(wiring: Wiring) -> dict[str, Any]:

@@ -11,7 +11,7 @@ _LONGEST_CYCLE_S = 0.04
 
 
 def convert_imu(records: Records, scales: Records, wiring: ImuWiring) -> dict[str, Floats]:
-    """`scales` must hold at least one record."""
+    """`records` are of the stream `imu` or `mip`. `scales` must hold at least one."""
     scale = scales[np.maximum(np.searchsorted(scales["time_s"], records["time_s"]) - 1, 0)]
     right, up = np.array(axis_vector(wiring.right_axis)), np.array(axis_vector(wiring.up_axis))
     accel_right, accel_up, pitch_axis = np.array(body_axes(wiring), float)
@@ -20,9 +20,16 @@ def convert_imu(records: Records, scales: Records, wiring: ImuWiring) -> dict[st
         return np.array([records[f"{prefix}_{suffix}"] for suffix in suffixes], float)
 
     accel_m_s2 = vectors("accel") * scale["accel_m_s2"]
-    w, x, y, z = vectors("quaternion", "0123")
     # The earth's up in the unit's axes: the last row of its rotation, negated since Z is down.
-    zenith = -np.array([2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z])
+    if "clock_s" in (records.dtype.names or ()):
+        roll, pitch = records["roll"].astype(float), records["pitch"].astype(float)
+        down = [-np.sin(pitch), np.sin(roll) * np.cos(pitch), np.cos(roll) * np.cos(pitch)]
+        time_s = records["time_s"].astype(float)
+    else:
+        w, x, y, z = vectors("quaternion", "0123")
+        down = [2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z]
+        time_s = _measured_s(records, scale["tick_s"])
+    zenith = -np.array(down)
     signals = {
         "accel_x_m_s2": accel_right @ accel_m_s2,
         "accel_z_m_s2": accel_up @ accel_m_s2,
@@ -30,7 +37,7 @@ def convert_imu(records: Records, scales: Records, wiring: ImuWiring) -> dict[st
         "pitch_rad": np.arctan2(-right @ zenith, up @ zenith),
     }
     return {
-        "time_s": _measured_s(records, scale["tick_s"]),
+        "time_s": time_s,
         **{name: values.astype(np.float32) for name, values in signals.items()},
     }
 

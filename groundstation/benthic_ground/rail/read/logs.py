@@ -221,9 +221,10 @@ class _Builder:
         wiring = self._part.header.wiring
         if len(records["imu_scale"]):
             self._scales = records["imu_scale"]
-        if len(records["imu"]) and self._scales is not None:
-            self._append(Imu, **convert_imu(records["imu"], self._scales, wiring.imu))
-        elif len(records["imu"]):
+        motions = records["mip"] if len(records.get("mip", ())) else records["imu"]
+        if len(motions) and self._scales is not None:
+            self._append(Imu, **convert_imu(motions, self._scales, wiring.imu))
+        elif len(motions):
             self._warnings.append(f"{self._part.folder.name}: the IMU's scale factors are lost.")
         field, thruster, power = records["magnetometer"], records["thruster"], records["power"]
         self._append(Magnetometer, field["time_s"], field=field["field"].astype(np.float32))

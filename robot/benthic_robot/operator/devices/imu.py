@@ -3,15 +3,22 @@
 import math
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 
 from benthic_robot.board.interface import Board, DeviceError, SerialLine, Task
 from benthic_robot.drivers.models import open_imu
 from benthic_robot.operator.exam import Exam, Readings
-from benthic_robot.operator.setup.probes import REPLY_S, TRIES, Found, Line
-from benthic_robot.protocols import microstrain
+from benthic_robot.operator.setup.probes import REPLY_S, TRIES, Found, Line, Value
+from benthic_robot.protocols import microstrain, mip
 from benthic_shared import mechanics
 from benthic_shared.mechanics import GRAVITY_M_S2
-from benthic_shared.settings.wiring import ImuWiring, Wiring, body_axes
+from benthic_shared.settings.wiring import (
+    USUAL_IMU_BAUDS,
+    USUAL_IMU_RATES_HZ,
+    ImuWiring,
+    Wiring,
+    body_axes,
+)
 
 _SAMPLES = 10
 _LISTENING_S = 0.6
@@ -53,6 +60,12 @@ def watch(board: Board, wiring: Wiring) -> Iterator[float | Readings]:
     raise DeviceError("it stopped sending; check its power and cable")
 
 
+def _keys(model: str, baud: int, old: Wiring) -> dict[str, Value]:
+    """The other model's rate would not do."""
+    changed: dict[str, Value] = {"model": model, "rate_hz": USUAL_IMU_RATES_HZ[model]}
+    return {"baud": baud, **(changed if model != old.imu.model else {})}
+
+
 def _firmware(heard: bytes) -> int:
     """Garbage is rich in bytes that pass the checksum, but not as a version from 1 to 9."""
     frames = microstrain.FrameDecoder(microstrain.FIRMWARE[0]).feed(heard)
@@ -68,5 +81,22 @@ def ask_3dmg(board: Board, port: str, old: Wiring) -> Task[list[Found]]:
         if any(version and versions.count(version) > 1 for version in versions):
             with closing(open_imu(board, ImuWiring(port, baud))) as imu:
                 scale = yield from imu.configure()
-            return [Found(port, f"{scale.model} at {baud} baud", {"baud": baud})]
+            return [Found(port, f"{scale.model} at {baud} baud", _keys("3dmg", baud, old))]
+    return []
+
+
+def ask_mip(board: Board, port: str, old: Wiring) -> Task[list[Found]]:
+    """A ping, and then its name. Neither changes anything, nor stops a stream."""
+    baud = USUAL_IMU_BAUDS["mip"]
+    with closing(Line(board, SerialLine(port, baud))) as line:
+        for _ in range(TRIES):
+            yield from line.spell(mip.PING)
+            if (yield from line.ask(b"", partial(mip.maybe_reply, mip.PING), REPLY_S)):
+                reply = yield from line.ask(
+                    mip.IDENTIFY, partial(mip.maybe_reply, mip.IDENTIFY), REPLY_S
+                )
+                if identity := reply and mip.maybe_identity(reply):
+                    return [
+                        Found(port, f"{identity.model} at {baud} baud", _keys("mip", baud, old))
+                    ]
     return []

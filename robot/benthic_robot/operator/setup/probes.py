@@ -6,6 +6,8 @@ one finds, as garbage if the speed is wrong, and does that device no harm:
 1. Listening finds every AX500 that has a watchdog. Any byte would bring back its last thrust.
 2. The IMU takes single bytes as commands, so no text is sent until it is found. Its probe is one
    low pulse, which at any speed reads as a byte with only high bits set.
+   A MIP IMU's ping follows, a byte at a time, for a silent 3DM-G's sake. At its speed those bytes
+   only ask for readings, and at a lower one each is such a pulse.
 3. A current Roboteq acts only on lines that start with `!`, `^` or `%`, and the ADCP on keywords.
 """
 
@@ -23,6 +25,7 @@ Value = str | int | float | bool
 
 REPLY_S = 0.3
 TRIES = 3
+_APART_S = 0.003
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,12 @@ class Found:
 
 
 class Line(SerialDevice):
+    def spell(self, request: bytes) -> Task[None]:
+        """With the line at rest between the bytes."""
+        for byte in request:
+            self._port.write(bytes([byte]))
+            yield from self._pause(_APART_S)
+
     def ask(self, request: bytes, parse: Callable[[bytes], T], timeout_s: float) -> Task[T | None]:
         if request:
             self._port.write(request)

@@ -102,6 +102,7 @@ def _changes(old: Partial, keys: Keys) -> list[str]:
     for name, value in sorted(keys.items()):
         section, key = name.split(".")
         if (before := getattr(getattr(old, section), key)) != value:
-            was = "" if before in ("", None) else f" (was {spell(name, before)})"
+            unset = before in ("", None) or (not before and key in ("baud", "rate_hz"))
+            was = "" if unset else f" (was {spell(name, before)})"
             changes.append(f"{name}: {spell(name, value)}{was}")
     return changes

@@ -1,0 +1,156 @@
+"""MicroStrain's MIP, as the 3DM-GX5 and the 3DM-CV7 speak it. Numbers are big-endian."""
+
+import math
+import struct
+from itertools import accumulate
+from typing import NamedTuple
+
+G_M_S2 = 9.80665  # the maker's unit of acceleration
+ACCEPTED, UNKNOWN_COMMAND, BAD_PARAMETER = 0, 1, 3
+SENSOR_SET, FILTER_SET = 0x80, 0x82
+LEGACY_SENSOR_STREAM, LEGACY_FILTER_STREAM = 0x01, 0x03
+ACCEL, GYRO, EULER, WEEK_TIME, UPTIME = 0x04, 0x05, 0x0C, 0x12, 0xD5
+
+_SYNC = b"\x75\x65"
+_BASE_SET, _3DM_SET = 0x01, 0x0C
+_APPLY = 1  # until its power is cut; nothing is ever saved
+_ACK = 0xF1
+_INFO, _LEGACY_RATE, _RATE = 0x81, 0x83, 0x8E
+_WEEK_S = 604_800
+_MOST_G, _MOST_RAD_S = 100.0, 100.0  # beyond any model's range
+_VECTOR, _WEEK, _UPTIME = struct.Struct(">3f"), struct.Struct(">dH2x"), struct.Struct(">Q")
+
+
+class Packet(NamedTuple):
+    descriptor_set: int
+    payload: bytes
+
+
+class Reply(NamedTuple):
+    code: int
+    fields: dict[int, bytes]
+
+
+class Identity(NamedTuple):
+    model: str
+    firmware: str
+
+
+class Sample(NamedTuple):
+    """In the order of `records.MIP`. Roll and pitch are NaN if they were not sent."""
+
+    roll_rad: float
+    pitch_rad: float
+    accel_x_g: float
+    accel_y_g: float
+    accel_z_g: float
+    gyro_x_rad_s: float
+    gyro_y_rad_s: float
+    gyro_z_rad_s: float
+    clock_s: float
+
+
+def _checksum(data: bytes) -> bytes:
+    return bytes((sum(data) & 0xFF, sum(accumulate(data)) & 0xFF))
+
+
+def _command(descriptor_set: int, descriptor: int, data: bytes = b"") -> bytes:
+    body = _SYNC + bytes((descriptor_set, len(data) + 2, len(data) + 2, descriptor)) + data
+    return body + _checksum(body)
+
+
+PING, IDLE, IDENTIFY, RESUME = (_command(_BASE_SET, code) for code in (0x01, 0x02, 0x03, 0x06))
+
+
+def ask_base_rate(legacy: bool) -> bytes:
+    return _command(_3DM_SET, 0x06) if legacy else _command(_3DM_SET, 0x0E, bytes([SENSOR_SET]))
+
+
+def set_format(legacy: bool, descriptors: tuple[int, ...], decimation: int) -> bytes:
+    entries = b"".join(struct.pack(">BH", each, decimation) for each in descriptors)
+    if legacy:
+        return _command(_3DM_SET, 0x08, bytes((_APPLY, len(descriptors))) + entries)
+    return _command(_3DM_SET, 0x0F, bytes((_APPLY, SENSOR_SET, len(descriptors))) + entries)
+
+
+def switch_stream(stream: int, on: bool) -> bytes:
+    return _command(_3DM_SET, 0x11, bytes((_APPLY, stream, on)))
+
+
+class Decoder:
+    """Finds whole packets. After damage it goes on from the next pair of sync bytes."""
+
+    def __init__(self) -> None:
+        self._buffer = b""
+        self.skipped_bytes = 0
+
+    def feed(self, data: bytes) -> list[Packet]:
+        buffer, packets, done = self._buffer + data, [], 0
+        start, size = buffer.find(_SYNC), len(buffer)
+        while 0 <= start <= size - 4 and (end := start + 4 + buffer[start + 3]) + 2 <= size:
+            if _checksum(buffer[start:end]) == buffer[end : end + 2]:
+                packets.append(Packet(buffer[start + 2], buffer[start + 4 : end]))
+                self.skipped_bytes += start - done
+                start = done = end + 2
+            else:
+                start += 1
+            start = buffer.find(_SYNC, start)
+        if start < 0:
+            start = max(done, size - buffer.endswith(_SYNC[:1]))
+        self.skipped_bytes += start - done
+        self._buffer = buffer[start:]
+        return packets
+
+
+def split_fields(payload: bytes) -> dict[int, bytes]:
+    """By descriptor. Empty if their lengths do not add up."""
+    fields, start, size = {}, 0, len(payload)
+    while start < size:
+        end = start + payload[start]
+        if not start + 2 <= end <= size:
+            return {}
+        fields[payload[start + 1]] = payload[start + 2 : end]
+        start = end
+    return fields
+
+
+def maybe_reply(command: bytes, received: bytes) -> Reply | None:
+    """The answer to `command`, among whatever else has come."""
+    # The padding ends any false packet that would otherwise wait for more, and hide the reply.
+    for descriptor_set, payload in Decoder().feed(received + bytes(260)):
+        fields = split_fields(payload)
+        ack = fields.get(_ACK, b"")
+        if descriptor_set == command[2] and len(ack) == 2 and ack[0] == command[5]:
+            return Reply(ack[1], fields)
+    return None
+
+
+def maybe_identity(reply: Reply) -> Identity | None:
+    if len(data := reply.fields.get(_INFO, b"")) < 18:
+        return None
+    version = int.from_bytes(data[:2], "big")
+    name = data[2:18].decode("ascii", "replace").strip(" \0")
+    return Identity(name, f"{version // 1000}.{version // 100 % 10}.{version % 100:02d}")
+
+
+def base_rate_hz(reply: Reply) -> int:
+    """Zero if the reply has none."""
+    return int.from_bytes(reply.fields.get(_RATE, reply.fields.get(_LEGACY_RATE, b""))[-2:], "big")
+
+
+def maybe_sample(packet: Packet) -> Sample | None:
+    """None for any other packet, and for values that no unit could have measured."""
+    fields = split_fields(packet.payload) if packet.descriptor_set == SENSOR_SET else {}
+    try:
+        accel, gyro = _VECTOR.unpack(fields[ACCEL]), _VECTOR.unpack(fields[GYRO])
+        roll, pitch, _ = _VECTOR.unpack(fields[EULER]) if EULER in fields else (math.nan,) * 3
+        if UPTIME in fields:
+            clock_s = _UPTIME.unpack(fields[UPTIME])[0] / 1e9
+        else:
+            seconds, week = _WEEK.unpack(fields[WEEK_TIME])
+            clock_s = week * _WEEK_S + seconds
+    except (KeyError, struct.error):
+        return None
+    if math.hypot(*accel) < _MOST_G and math.hypot(*gyro) < _MOST_RAD_S and 0 <= clock_s < 1e11:
+        return Sample._make((roll, pitch, *accel, *gyro, clock_s))
+    return None
