@@ -34,7 +34,7 @@ point() {
 # Rules act only on devices that appear after them, unless they are triggered.
 apply_to_devices() {
     udevadm control --reload &&
-        udevadm trigger --settle -s tty -s video4linux -s i2c-dev &&
+        udevadm trigger --settle -s tty -s video4linux -s i2c-dev -s gpio &&
         systemctl restart systemd-sysctl systemd-modules-load
 }
 

@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from benthic_ground.adcp.command import Reading, read_dataset
+from benthic_ground.adcp.review import Review
 from benthic_ground.rail.flow.dataset import flow_dataset
 from benthic_ground.rail.process import rail_provenance
-from benthic_ground.rail.read.deployment import input_files, read_recording
+from benthic_ground.rail.read.deployment import input_files, read_recording, with_adcp
 from benthic_ground.rail.results import analyse_recording
 from benthic_ground.rail.write import output_columns
 from benthic_ground.rail.write.export import signal_tables
@@ -31,7 +32,7 @@ class Analysis:
 
 def analyse(folder: str | PathLike[str], *, method: str = "auto") -> Analysis:
     """Work out the track and the flow from pulled logs or rail tables. Writes nothing."""
-    recording = read_recording(Path(folder))
+    recording = with_adcp(read_recording(Path(folder)), None, Review())
     results = analyse_recording(recording, method, None, None)
     made_from = rail_provenance(results, Path(folder), input_files(Path(folder)))
     return Analysis(

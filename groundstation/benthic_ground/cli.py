@@ -173,9 +173,9 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(flag, type=number_in(float, -most, most), metavar="X", help=text)
     sub.set_defaults(run=_process)
 
-    sub = commands.add_parser("export", parents=[deployment], help="write logs as tables or MCAP")
-    sub.add_argument("--out", type=Path, required=True, help="a folder, or for MCAP a file")
-    sub.add_argument("--format", choices=("csv", "mcap"), default="csv")
+    sub = commands.add_parser("export", parents=[deployment], help="write logs in an open format")
+    sub.add_argument("--out", type=Path, required=True, help="a folder, or a file, but for csv")
+    sub.add_argument("--format", choices=("csv", "mcap", "pd0", "ad2cp"), default="csv")
     sub.set_defaults(run=_export)
 
     sub = commands.add_parser("plan", help="check a mission, and predict what it covers and costs")

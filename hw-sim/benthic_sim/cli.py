@@ -76,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
         "--devices",
         choices=KITS,
         default="published",
-        help="the thesis's; with a current Roboteq and LIS3MDL; or parts on sale today",
+        help="the thesis's; with a current Roboteq and LIS3MDL; or either set of today's parts",
     )
 
     sub = commands.add_parser("rail", parents=[world], help="serve fake devices until stopped")

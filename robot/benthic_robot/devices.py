@@ -32,6 +32,7 @@ class Device:
     columns: tuple[Column, ...] = ()  # in `watch`, and if it is optional in `status`
     slots: Mapping[Stream, int] = field(default_factory=dict)  # for a minute of each fast stream
     optional: bool = False
+    tells: bool = False  # its daemon has news for the controller
     hung_after_s: float = 5.0
 
     def load(self, function: str) -> Any:
@@ -82,9 +83,15 @@ DEVICES = (
         "daemons.adcp:AdcpDaemon",
         "serial",
         links=("adcp",),
-        drivers={"argonaut": "drivers.adcp:Adcp"},
-        probes={50: "ask_argonaut"},
+        drivers={
+            "argonaut": "drivers.argonaut:Argonaut",
+            "rdi": "drivers.rdi:Workhorse",
+            "nortek": "drivers.nortek:Signature",
+        },
+        probes={50: "wake_any"},
+        slots={records.ENSEMBLE: 4096},
         optional=True,
+        tells=True,
     ),
     Device(
         "camera",
@@ -94,6 +101,30 @@ DEVICES = (
         probes={70: "ask_for_picture"},
         optional=True,
         hung_after_s=30,  # it touches the card
+    ),
+    Device(
+        "pressure",
+        "daemons.pressure:PressureDaemon",
+        "i2c",
+        links=("i2c", "usb-i2c"),
+        drivers={
+            **dict.fromkeys(("bar30", "bar02"), "drivers.pressure:Ms5837"),
+            "keller": "drivers.pressure:KellerLd",
+        },
+        probes={80: "read_calibrations"},
+        columns=(Column("depth_m", "depth", 5, 2),),
+        slots={records.PRESSURE: 640},
+        optional=True,
+        tells=True,
+    ),
+    Device(
+        "leak",
+        "daemons.leak:LeakDaemon",
+        "gpio",
+        probes={90: "read_line_names"},
+        columns=(Column("wet", "wet", 3, 0),),
+        optional=True,
+        tells=True,
     ),
 )
 BY_NAME = {device.name: device for device in DEVICES}

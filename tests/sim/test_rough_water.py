@@ -9,7 +9,7 @@ import pytest
 
 from benthic_ground.rail.read.deployment import read_recording
 from benthic_shared.log.argonaut import parse_line
-from benthic_sim.devices import adcp
+from benthic_sim.devices import adcp, argonaut
 from benthic_sim.physics.sites import SITES
 from benthic_sim.physics.world import World
 from tests.support.commands import benthic_sim
@@ -86,7 +86,7 @@ def test_the_discharge_is_the_flow_summed_from_bed_to_surface():
 def test_the_adcp_finds_the_surface_by_pressure_and_by_echo(site, phase_rad, start_m):
     world = driven(SITES[site], start_m=start_m, brake=True)
     world.water = replace(world.water, phase_rad=phase_rad)
-    fake = adcp.FakeAdcp(world)
+    fake = argonaut.FakeArgonaut(world)
     fake.receive(b"+++OutFormat ASCII\rProfilingMode YES\rNCells 10\rCellSize 0.5\rStart\r", 0)
     for time_s in np.arange(0, 15, 0.1):
         world.advance(time_s)
@@ -94,7 +94,7 @@ def test_the_adcp_finds_the_surface_by_pressure_and_by_echo(site, phase_rad, sta
     sample, *cells = filter(None, map(parse_line, fake.transmit(20).decode().splitlines()))
     level_m = world.site.depth_m + 0.6 * math.sin(phase_rad)
     over_m = level_m - adcp.HEIGHT_M - world.rail.shape(start_m)[0]
-    offset, scale, _ = adcp.PRESSURE_DBAR
+    offset, scale, _ = argonaut.PRESSURE_DBAR
     assert (offset + scale * sample.pressure_counts) / 1.0055 == pytest.approx(over_m, abs=0.02)
     loudest = max(cells[1:], key=lambda cell: sum(cell.amplitude_counts))
     assert 0.1 + 0.5 * (loudest.number - 0.5) == pytest.approx(over_m, abs=0.5)

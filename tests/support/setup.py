@@ -52,6 +52,7 @@ class Watcher:
 def rig_ports(rig, camera=False):
     build = rig.build
     names = sorted(rig.ports), [build.i2c_port], [build.video_port] * camera
+    names += ([build.gpio_port] * ("leak" in rig.fakes),)
     return Ports(*(tuple(str(FOLDERS.ports / name) for name in kind) for kind in names))
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -111,7 +111,7 @@ def read_ad2cp(path: Path, data: Bytes, records: Records, map_bins: bool) -> Ins
     tracked = (ids == _BOTTOM_TRACK) & (records.end - body >= _LEADER.itemsize)
     bottom_m = _bottom_m(pings, leader[tracked], body[tracked], records.end[tracked], notes)
     earth = frame[chosen] == _EARTH
-    return assemble(
+    file = assemble(
         "Nortek " + settings.get("ID", {}).get("STR", "Signature"),
         Axes.EARTH if earth.all() else Axes.MIXED if earth.any() else Axes.HEAD,
         _leaders(pings, settings, mode, angle_deg, bottom_m, notes),
@@ -119,6 +119,7 @@ def read_ad2cp(path: Path, data: Bytes, records: Records, map_bins: bool) -> Ins
         map_bins,
         notes,
     )
+    return replace(file, record_ends=records.end[chosen])
 
 
 def without_air(pressure_dbar: Floats, offset_dbar: float, notes: list[str]) -> Floats:

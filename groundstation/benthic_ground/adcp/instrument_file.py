@@ -47,6 +47,7 @@ class InstrumentFile:
     to_earth: Floats  # [sample, earth axis, axis of the velocities]; NaN where unknown
     warnings: tuple[str, ...]
     doubts: Integers | None = None  # [sample, cell]: flags for too few beams or good pings
+    record_ends: Integers | None = None  # of each sample's record, in a binary file's bytes
 
     def earth_m_s(self) -> Floats:
         """[sample, east north up, cell]. Two beams give no z, and so no up."""

@@ -1,7 +1,7 @@
 """Teledyne RDI's PD0: Workhorse, Sentinel V, and what VmDas and WinRiver write."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -140,7 +140,7 @@ def read_pd0(path: Path, data: Bytes, records: Records, map_bins: bool) -> Instr
     if fixed["alignment"][_frame(fixed) < _SHIP].any():
         notes.append("Its heading alignment (EA) is not zero, and was not added to the heading.")
     kinds = {_AXES[frame] for frame in np.unique(_frame(fixed))}
-    return assemble(
+    file = assemble(
         f"Teledyne RDI {_MODELS.get(fixed['firmware'][0], 'ADCP')}",
         kinds.pop() if len(kinds) == 1 else Axes.MIXED,
         _leaders(fixed, blocks.fields(_Id.VARIABLE, _VARIABLE), _boundary_m(blocks, bottom)),
@@ -148,6 +148,7 @@ def read_pd0(path: Path, data: Bytes, records: Records, map_bins: bool) -> Instr
         map_bins,
         notes,
     )
+    return replace(file, record_ends=records.end[is_ensemble][usable])
 
 
 def ship_to_earth(heading_deg: Floats, pitch_deg: Floats, roll_deg: Floats, level: Any) -> Floats:

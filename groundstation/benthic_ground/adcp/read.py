@@ -30,14 +30,20 @@ def read_instrument_file(path: Path, map_bins: bool = False) -> InstrumentFile:
         return read_mhkit(path, map_bins)
     if start.startswith(_ARGONAUT_START):
         raise InputError(f"{path}: name the .vel file, which ViewArgonaut exports from the .arg.")
-    data: Bytes = np.asarray(np.memmap(path, np.uint8, "r"))
+    if file := maybe_read_records(path, np.asarray(np.memmap(path, np.uint8, "r")), map_bins):
+        return file
+    text = start[:4096].decode(guess_encoding(start), errors="replace").replace("\0", "")
+    if sum(not (c.isprintable() or c.isspace()) for c in text) < len(text) / 50:
+        return read_export(path)
+    raise InputError(f"{path} holds no whole record of a format that is known. {OTHER_MAKERS}")
+
+
+def maybe_read_records(name: Path, data: Bytes, map_bins: bool) -> InstrumentFile | None:
+    """None if the bytes hold no record of PD0 or AD2CP."""
     # A glance settles it, unless the file's start is damaged.
     for part in (data[:_GLANCE_BYTES], data):
         sizes = [find(part).size_bytes for find, _ in _FORMATS]
         if max(sizes) > len(part) / 2 or (max(sizes) and part is data):
             find, read = _FORMATS[np.argmax(sizes)]
-            return read(path, data, find(data), map_bins)
-    text = start[:4096].decode(guess_encoding(start), errors="replace").replace("\0", "")
-    if sum(not (c.isprintable() or c.isspace()) for c in text) < len(text) / 50:
-        return read_export(path)
-    raise InputError(f"{path} holds no whole record of a format that is known. {OTHER_MAKERS}")
+            return read(name, data, find(data), map_bins)
+    return None

@@ -14,7 +14,7 @@ from benthic_ground.files.result_folder import ResultFolder, result_folder
 from benthic_ground.files.table_reader import read_table
 from benthic_ground.files.writers import write_csv, write_json
 from benthic_ground.rail.flow.level import Gauge
-from benthic_ground.rail.read.deployment import input_files, read_recording, with_adcp_file
+from benthic_ground.rail.read.deployment import input_files, read_recording, with_adcp
 from benthic_ground.rail.recording import Recording, SelfRecorded
 from benthic_ground.rail.report.page import render_report
 from benthic_ground.rail.results import Results, Truth, analyse_recording
@@ -42,7 +42,7 @@ def process_folder(
     """Returns the lines to tell the user."""
     truth = _read_truth(truth_path) if truth_path else None
     review = load_review(quality_path)
-    recording = with_adcp_file(read_recording(folder, mission_path, wiring_path), adcp, review)
+    recording = with_adcp(read_recording(folder, mission_path, wiring_path), adcp, review)
     gauge, notes = _read_gauge(gauge_path, recording) if gauge_path else (None, ())
     make_folder(out)
     results = analyse_recording(recording, method, truth, out / ".cache", review, gauge)

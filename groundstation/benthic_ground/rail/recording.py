@@ -9,12 +9,13 @@ from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benthic_ground.adcp.profiles import Profiles
-from benthic_ground.common.arrays import Booleans, Floats, Series
+from benthic_ground.common.arrays import Booleans, Floats, Integers, Series
 from benthic_shared.log.records import Level
 from benthic_shared.settings.mission import Mission, Rail
-from benthic_shared.settings.wiring import CameraWiring, Wiring
+from benthic_shared.settings.wiring import AdcpWiring, CameraWiring, Wiring
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,17 @@ class Depths(Series):
     """Of a pressure sensor on the robot, so the tide is in it."""
 
     depth_m: Floats
+    zero_sd_m: Floats | None = None  # how far off all the readings of that time may be
+
+
+@dataclass(frozen=True)
+class Ensembles:
+    """What an RDI or a Nortek sent the robot, as the file that it would have recorded."""
+
+    data: NDArray[np.uint8]
+    ends: Integers  # of each record in it
+    sent_s: Floats  # each had set off by then
+    wiring: AdcpWiring
 
 
 @dataclass(frozen=True)
@@ -122,6 +134,7 @@ class Recording:
     profiles: Profiles | None = None
     adcp_height_m: float = 0.0
     depth: Depths | None = None
+    ensembles: Ensembles | None = None  # until they have been made into `profiles`
     adcp_instrument: str = "SonTek Argonaut-XR"
     adcp_file: SelfRecorded | None = None
     adcp_fit: str = ""  # that file's clock and mounting, and how each is known, in words

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import Literal
 
-KITS = ("published", "current", "today")  # the choices of --devices
+KITS = ("published", "current", "today", "today-rdi")  # the choices of --devices
 AXES = ("+x", "-x", "+y", "-y", "+z", "-z")
 MOUNTINGS = tuple((right, up) for right in AXES for up in AXES if right[1] != up[1])
 IMU_BAUDS = (19_200, 38_400, 115_200)
@@ -25,6 +25,7 @@ class Build:
     adcp_port: str = "adcp"
     i2c_port: str = "i2c"
     video_port: str = "video"
+    gpio_port: str = "gpiochip0"
 
     def __post_init__(self) -> None:
         if (self.right_axis, self.up_axis) not in MOUNTINGS:

@@ -37,6 +37,7 @@ _BATTERY_OHM = 0.06
 _FULL_CURRENT_A = 5.0
 _STALL_CURRENT_A = 40.0
 _JAM_N = 100.0
+_RISING_SHARE = 0.5  # upwards it is blunter
 
 
 class World:
@@ -61,6 +62,7 @@ class World:
         self.position_m = start_m
         self.velocity_m_s = self.pitch_rad = self.pitch_rate_rad_s = 0.0
         self.duty = self.thrust_n = self.current_a = self.used_a_h = 0.0
+        self.risen_m = 0.0  # above its rail, once it has come off
         self._grip = 0.0
         self._hop_gain = 1.0
         self._thrusting = False
@@ -91,7 +93,8 @@ class World:
         return held
 
     def field_counts(self, position_m: float) -> float:
-        field = self.rail.field_counts(position_m, "missed_marker" not in self.troubles)
+        near = "missed_marker" not in self.troubles and not self.risen_m
+        field = self.rail.field_counts(position_m, near)
         return field + 600 * ("false_marker" in self.troubles)
 
     @property
@@ -102,7 +105,7 @@ class World:
     @property
     def depth_m(self) -> float:
         """Of the rollers, below the surface without its waves."""
-        return self.water.level_m(self.time_s) - self.height_m
+        return self.water.level_m(self.time_s) - self.height_m - self.risen_m
 
     @property
     def controller_c(self) -> float:
@@ -128,6 +131,9 @@ class World:
         resting_v = _FULL_BATTERY_V - (_FULL_BATTERY_V - _EMPTY_BATTERY_V) * spent
         collapse_v = 30 * max(0.0, spent - 1)
         self.battery_v = max(0.0, resting_v - collapse_v - _BATTERY_OHM * self.current_a)
+        if self.risen_m or "off_rail" in self.troubles:
+            rising_m = vehicle.net_lift_n / vehicle.drag_n_s_m * _RISING_SHARE * elapsed_s
+            self.risen_m += min(rising_m, self.depth_m - vehicle.imu_height_m)
         height_m = self.height_m + vehicle.drag_height_m
         tide_m_s, _ = self.water.velocity_m_s(self.position_m, height_m, self.time_s)
         wave_m_s, self._water_m_s2, self._water_m_s3 = self.waves.at_bed(

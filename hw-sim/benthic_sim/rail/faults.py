@@ -50,6 +50,8 @@ class Fault:
         "short_circuit",
         "emergency_stop",
         "refused_queries",
+        "leak",
+        "off_rail",
     ] = "jammed"
     target: str = ""
     duration_s: float = bounded(0, 1e9, 30.0)  # for a clock step, its size
@@ -72,7 +74,7 @@ def load_faults(path: Path) -> list[Fault]:
 
 def draw_fault(random: Random, at_s: float, kit: str = "published") -> Fault:
     """Those that end a mission are rare, so that most runs have a patrol left to disturb."""
-    weights = dict.fromkeys(_TARGETS, 10) | {
+    weights: dict[str, float] = dict.fromkeys(_TARGETS, 10) | {
         "missed_marker": 6,
         "false_marker": 6,
         "jammed": 6,
@@ -84,10 +86,11 @@ def draw_fault(random: Random, at_s: float, kit: str = "published") -> Fault:
         "clock_step": 3,
         "power_cut": 5,
     }
+    parts = [part for part in PARTS if kit in part.kits]
+    weights |= {kind: 0.5 for part in parts for kind in part.notices}
     (kind,) = random.choices(list(weights), list(weights.values()))
     duration_s = random.choice((3600.0, 3e8)) if kind == "clock_step" else random.uniform(1, 90)
-    targets = _targets([part for part in PARTS if kit in part.kits])
-    target = random.choice(targets.get(kind, ("",)))
+    target = random.choice(_targets(parts).get(kind, ("",)))
     return Fault(at_s, kind, target, duration_s)  # type: ignore[arg-type]
 
 

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from benthic_sim.devices import adcp, scene
+from benthic_sim.devices import adcp, argonaut, gpio, pressure, scene
 from benthic_sim.devices.compass import FakeCompass
 from benthic_sim.devices.imu import FakeImu
 from benthic_sim.devices.lis3mdl import FakeLis3mdl
 from benthic_sim.devices.mip import FakeMip
-from benthic_sim.devices.mip_sensors import CV7
+from benthic_sim.devices.mip_sensors import CV7, GX5
 from benthic_sim.devices.motor import FakeMotor
 from benthic_sim.devices.roboteq import FakeRoboteq
+from benthic_sim.devices.signature import FakeSignature
+from benthic_sim.devices.workhorse import FakeWorkhorse
 from benthic_sim.physics.build import KITS, Build
 from benthic_sim.physics.sites import Site
 from benthic_sim.physics.world import World
@@ -19,36 +21,58 @@ from benthic_sim.physics.world import World
 _DEAD = ("unplugged", "silent")
 _NOISY = (*_DEAD, "garbled")
 WIRE_FAULTS = (*_NOISY, "stuck")
-_NEWER = KITS[1:]
+_OLDER, _NEWER, _TODAY = KITS[:2], KITS[1:], KITS[2:]
 
 
 @dataclass(frozen=True)
 class Part:
     section: str  # of robot.yaml, and the target of its faults
     kits: tuple[str, ...]  # the choices of --devices that fit it
-    fake: Callable[[World, Build], Any]  # a `SerialFake`, an `I2cFake`, or the camera's scene
+    fake: Callable[[World, Build], Any]  # a `SerialFake`, an `I2cFake`, a GPIO chip or a scene
     keys: Callable[[Site], dict[str, Any]]  # of its section
     faults: tuple[str, ...] = WIRE_FAULTS
     is_at: Callable[[Site], bool] = lambda site: True
+    notices: tuple[str, ...] = ()  # faults that are drawn only for a robot that has it
 
 
 def _motor_keys(site: Site) -> dict[str, Any]:
     return {"device": "dev/motor", "brake": "energise_to_hold" if site.has_brake else "none"}
 
 
+def _mip_keys(site: Site) -> dict[str, Any]:
+    return {"device": "dev/imu", "model": "mip"}
+
+
+def _pressure_part(kit: str, model: str, fake: Callable[[World], Any]) -> Part:
+    keys = {"device": "dev/i2c", "model": model, "height_m": pressure.HEIGHT_M}
+    return Part(
+        "pressure",
+        (kit,),
+        lambda world, build: fake(world),
+        lambda site: keys,
+        notices=("off_rail",),
+    )
+
+
+def _janus_part(kit: str, model: str, fake: Callable[[World, int], Any]) -> Part:
+    return Part(
+        "adcp",
+        (kit,),
+        lambda world, build: fake(world, build.adcp_baud),
+        lambda site: {"device": "dev/adcp", "model": model, "height_m": adcp.HEIGHT_M},
+        is_at=lambda site: site.has_adcp,
+    )
+
+
 PARTS = (
     Part(
         "imu",
-        ("published", "current"),
+        _OLDER,
         lambda world, build: FakeImu(world, build=build),
         lambda site: {"device": "dev/imu"},
     ),
-    Part(
-        "imu",
-        ("today",),
-        lambda world, build: FakeMip(world, CV7, build),
-        lambda site: {"device": "dev/imu", "model": "mip"},
-    ),
+    Part("imu", ("today",), lambda world, build: FakeMip(world, CV7, build), _mip_keys),
+    Part("imu", ("today-rdi",), lambda world, build: FakeMip(world, GX5, build), _mip_keys),
     Part(
         "magnetometer",
         ("published",),
@@ -71,16 +95,18 @@ PARTS = (
     ),
     Part(
         "adcp",
-        KITS,
-        lambda world, build: adcp.FakeAdcp(world, build.adcp_baud),
+        _OLDER,
+        lambda world, build: argonaut.FakeArgonaut(world, build.adcp_baud),
         lambda site: {
             "device": "dev/adcp",
             "height_m": adcp.HEIGHT_M,
-            "pressure_dbar": list(adcp.PRESSURE_DBAR),
+            "pressure_dbar": list(argonaut.PRESSURE_DBAR),
         },
         _NOISY,
         is_at=lambda site: site.has_adcp,
     ),
+    _janus_part("today", "nortek", FakeSignature),
+    _janus_part("today-rdi", "rdi", FakeWorkhorse),
     Part(
         "camera",
         KITS,
@@ -93,6 +119,15 @@ PARTS = (
             "distortion": [scene.BARREL, 0, 0, 0, 0],
         },
         _DEAD,
+    ),
+    _pressure_part("today", "bar30", pressure.FakeBar30),
+    _pressure_part("today-rdi", "keller", pressure.FakeKeller),
+    Part(
+        "leak",
+        _TODAY,
+        lambda world, build: gpio.FakeGpio(world),
+        lambda site: {"device": "dev/gpiochip0", "line": gpio.LEAK_LINE},
+        notices=("leak",),
     ),
 )
 

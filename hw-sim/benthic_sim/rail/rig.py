@@ -19,7 +19,7 @@ from benthic_sim.physics.world import World
 from benthic_sim.rail.faults import BOARD_KINDS, CARD_KINDS, Fault
 from benthic_sim.rail.parts import fitted_parts
 from benthic_sim.rail.uart import Framing
-from benthic_sim.rail.wires import I2cWire, SerialWire, VideoWire
+from benthic_sim.rail.wires import GpioWire, I2cWire, SerialWire, VideoWire
 
 _TICK_S = 0.1
 _PASSING_S = 0.5  # a false marker
@@ -74,6 +74,9 @@ class Rig:
             if isinstance(fake, I2cFake)
         ]
         return I2cWire(chips, self._noise)
+
+    def open_gpio(self) -> GpioWire:
+        return GpioWire(self.fakes["leak"], partial(self.is_faulty, "leak"), self._noise)
 
     def open_camera(self) -> VideoWire:
         return VideoWire(

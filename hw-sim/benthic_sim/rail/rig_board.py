@@ -4,7 +4,7 @@ import errno
 import os
 from pathlib import Path
 
-from benthic_robot.board.interface import I2cBus, SerialLine, SerialPort, VideoDevice
+from benthic_robot.board.interface import GpioChip, I2cBus, SerialLine, SerialPort, VideoDevice
 from benthic_sim.rail.rig import Rig
 from benthic_sim.rail.uart import Framing, overhear
 from benthic_sim.rail.wires import SerialWire
@@ -57,6 +57,11 @@ class RigBoard:
 
     def open_video(self, device: str) -> VideoDevice:
         return self.rig.open_camera()
+
+    def open_gpio(self, device: str) -> GpioChip:
+        if "leak" not in self.rig.fakes:
+            raise FileNotFoundError(errno.ENOENT, "not found", device)
+        return self.rig.open_gpio()
 
     def free_mb(self, folder: Path) -> float:
         return _FULL_CARD_MB if self.rig.is_faulty("", "full_card") else _CARD_MB

@@ -20,7 +20,7 @@ from benthic_sim.rail.clocks import RealTime, ServedTime
 from benthic_sim.rail.faults import BOARD_KINDS, Fault
 from benthic_sim.rail.ptys import Pty
 from benthic_sim.rail.rig import Rig, blank_wiring_text, mission_text, wiring_text
-from benthic_sim.rail.wires import I2cWire, VideoWire
+from benthic_sim.rail.wires import GpioWire, I2cWire, VideoWire
 
 Handler = Callable[[bytes], bytes | None]  # None: the reply comes later
 
@@ -38,9 +38,13 @@ def _answer_i2c(bus: I2cWire, request: bytes) -> bytes:
     return b""
 
 
+def _answer_ioctl(device: GpioWire | VideoWire, request: bytes) -> bytes:
+    return device.ioctl(struct.unpack_from("<I", request, 1)[0], request[5:])
+
+
 def _answer_video(camera: VideoWire, request: bytes) -> bytes:
-    if request[:1] == link.VIDEO_IOCTL:
-        return camera.ioctl(struct.unpack_from("<I", request, 1)[0], request[5:])
+    if request[:1] == link.IOCTL:
+        return _answer_ioctl(camera, request)
     return camera.read_buffer(*struct.unpack("<II", request[1:]))
 
 
@@ -69,6 +73,8 @@ class _Server:
             rig.build.i2c_port: lambda client: partial(_answer_i2c, rig.open_i2c()),
             rig.build.video_port: lambda client: partial(_answer_video, rig.open_camera()),
         }
+        if "leak" in rig.fakes:
+            openers[rig.build.gpio_port] = lambda client: partial(_answer_ioctl, rig.open_gpio())
         if isinstance(clock, ServedTime):
             openers["clock"] = lambda client: lambda asked: clock.answer(client, asked, rig.time_s)
         self._listeners = {}

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable
 from random import Random
 
 from benthic_sim.devices.camera import FakeCamera
+from benthic_sim.devices.gpio import Claim, FakeGpio
 from benthic_sim.devices.i2c_fake import I2cFake, no_acknowledgement
 from benthic_sim.devices.serial_fake import SerialFake
 from benthic_sim.rail.uart import Framing
 
 IsFaulty = Callable[[str], bool]  # by kind
+_SPIKE_SHARE = 0.02
 
 
 def _error(number: int) -> OSError:
@@ -97,3 +99,29 @@ class VideoWire:
         if self._faulty("unplugged") or self._faulty("silent"):
             raise _error(errno.ENODEV if self._faulty("unplugged") else errno.EAGAIN)
         return self._camera.ioctl(request, argument)
+
+
+class GpioWire:
+    """One client's use of the chip. Unplugged, the chip is gone, as on a USB adapter."""
+
+    def __init__(self, chip: FakeGpio, faulty: IsFaulty, random: Random) -> None:
+        self._chip, self._faulty, self._random = chip, faulty, random
+        self._claim: Claim | None = None
+        self._last = b""
+
+    def ioctl(self, request: int, argument: bytes) -> bytes:
+        if self._faulty("unplugged") or self._faulty("silent"):
+            raise _error(errno.ENODEV if self._faulty("unplugged") else errno.ETIMEDOUT)
+        if self._claim is None:
+            reply, self._claim = self._chip.ask_chip(request, argument)
+            return reply
+        if not (self._faulty("stuck") and self._last):
+            spike = self._faulty("garbled") and self._random.random() < _SPIKE_SHARE
+            self._last = self._chip.ask_line(self._claim, request, argument, spike)
+        return self._last
+
+    def follow(self, descriptor: int) -> None:
+        """It has done so since the line was claimed."""
+
+    def close(self) -> None:
+        """It holds nothing open."""

@@ -82,6 +82,16 @@ class VideoDevice(Protocol):
     def close(self) -> None: ...
 
 
+class GpioChip(Protocol):
+    def ioctl(self, request: int, argument: bytes) -> bytes:
+        """The argument as the kernel left it."""
+
+    def follow(self, descriptor: int) -> None:
+        """From now on, stand for the line that the chip has given this descriptor for."""
+
+    def close(self) -> None: ...
+
+
 class Board(Protocol):
     @property
     def clock(self) -> Clock: ...
@@ -91,6 +101,8 @@ class Board(Protocol):
     def open_i2c(self, device: str) -> I2cBus: ...
 
     def open_video(self, device: str) -> VideoDevice: ...
+
+    def open_gpio(self, device: str) -> GpioChip: ...
 
     def free_mb(self, folder: Path) -> float: ...
 

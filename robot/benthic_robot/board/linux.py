@@ -1,4 +1,4 @@
-"""A Linux board: pyserial, smbus2, V4L2 and the boot clock."""
+"""A Linux board: pyserial, smbus2, V4L2, GPIO and the boot clock."""
 
 import errno
 import fcntl
@@ -14,9 +14,16 @@ from pathlib import Path
 import serial
 import smbus2
 
-from benthic_robot.board.interface import Clock, I2cBus, SerialLine, SerialPort, VideoDevice
+from benthic_robot.board.interface import (
+    Clock,
+    GpioChip,
+    I2cBus,
+    SerialLine,
+    SerialPort,
+    VideoDevice,
+)
 from benthic_robot.board.kernel import clock_is_synchronised
-from benthic_robot.board.sockets import SocketClock, SocketI2c, SocketVideo
+from benthic_robot.board.sockets import SocketClock, SocketGpio, SocketI2c, SocketVideo
 from benthic_shared.settings.wiring import Wiring
 
 _MOST_READ_BYTES = 2**17  # so that a flood cannot hold a daemon
@@ -120,19 +127,27 @@ class KernelI2c(smbus2.SMBus):
         return bytes(message)
 
 
-class KernelVideo:
+class _KernelFile:
     def __init__(self, device: str) -> None:
         self._descriptor = os.open(device, os.O_RDWR | os.O_NONBLOCK)
 
     def ioctl(self, request: int, argument: bytes) -> bytes:
         return fcntl.ioctl(self._descriptor, request, argument)
 
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+
+class KernelGpio(_KernelFile):
+    def follow(self, descriptor: int) -> None:
+        self.close()
+        self._descriptor = descriptor
+
+
+class KernelVideo(_KernelFile):
     def read_buffer(self, offset: int, size_bytes: int) -> bytes:
         with mmap.mmap(self._descriptor, size_bytes, prot=mmap.PROT_READ, offset=offset) as buffer:
             return buffer[:]
-
-    def close(self) -> None:
-        os.close(self._descriptor)
 
 
 @dataclass(frozen=True)
@@ -156,6 +171,12 @@ class LinuxBoard:
     def open_video(self, device: str) -> VideoDevice:
         try:
             return SocketVideo(Path(device)) if Path(device).is_socket() else KernelVideo(device)
+        except OSError as error:
+            raise _open_error(device, error) from error
+
+    def open_gpio(self, device: str) -> GpioChip:
+        try:
+            return SocketGpio(Path(device)) if Path(device).is_socket() else KernelGpio(device)
         except OSError as error:
             raise _open_error(device, error) from error
 

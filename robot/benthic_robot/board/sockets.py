@@ -1,4 +1,4 @@
-"""An I2C bus, a camera or a clock that another program serves on a Unix socket.
+"""An I2C bus, a GPIO chip, a camera or a clock that another program serves on a Unix socket.
 
 These have no pty form, so this is how a simulator, or a bridge to other hardware, stands in.
 """
@@ -39,10 +39,17 @@ class SocketI2c(_SocketDevice):
         return self._call(link.I2C_FETCH + bytes([address, length]))
 
 
-class SocketVideo(_SocketDevice):
+class _SocketFile(_SocketDevice):
     def ioctl(self, request: int, argument: bytes) -> bytes:
-        return self._call(link.VIDEO_IOCTL + struct.pack("<I", request) + argument)
+        return self._call(link.IOCTL + struct.pack("<I", request) + argument)
 
+
+class SocketGpio(_SocketFile):
+    def follow(self, descriptor: int) -> None:
+        """One connection serves both the chip and its line."""
+
+
+class SocketVideo(_SocketFile):
     def read_buffer(self, offset: int, size_bytes: int) -> bytes:
         data = b""
         while len(data) < size_bytes:

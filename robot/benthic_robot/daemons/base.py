@@ -11,7 +11,7 @@ from benthic_robot.board.interface import Board, DeviceError, Task, describe
 from benthic_robot.daemons.stillness import Stillness
 from benthic_robot.runtime.bus import Bus, Condition
 from benthic_robot.runtime.rings import RingReader, RingWriter
-from benthic_shared.log.records import PATROL, Level, Stream
+from benthic_shared.log.records import PATROL, Cue, Level, Stream
 from benthic_shared.settings.mission import Mission
 from benthic_shared.settings.wiring import Wiring
 
@@ -89,6 +89,10 @@ class Daemon(ABC):
 
     def log_event(self, level: Level, text: str, source: str = "") -> None:
         self._events.write(self.clock.now_s(), level, (source or self.name).encode(), text.encode())
+
+    def tell(self, cue: Cue, first: float, second: float = math.nan) -> None:
+        """A sensor's news, for the controller."""
+        RingWriter(self.context.bus.news(self.name)).write(self.clock.now_s(), cue, first, second)
 
     def report_ok(self) -> None:
         if self._condition is not Condition.OK:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from benthic_robot.daemons.base import Context
+from benthic_robot.devices import fitted
 from benthic_robot.drivers.motor import Motor
 from benthic_robot.mission.inputs import Inputs, Machine, Memory, News, packed_gains
 from benthic_robot.runtime.bus import CUT, ORDER, SPACE, STILL, Condition
@@ -11,12 +12,10 @@ from benthic_robot.runtime.orders import swapped_mission
 from benthic_robot.runtime.rings import RingReader, RingWriter
 from benthic_robot.runtime.saved import maybe_published_gains
 from benthic_shared.log import records
-from benthic_shared.log.argonaut import Sample, parse_line
 from benthic_shared.log.records import MACHINE, MOTOR_FAULT, ORIGIN, Card, Cue
 
 # The logger speaks each second, once what it has written is on the card.
 _LOGGER_SILENCE_S = 6.0
-_WORST_FLOW_ERROR_M_S = 0.1
 _LOOK_PERIOD_S = 0.45
 
 
@@ -55,8 +54,9 @@ class Intake:
             )
             for ring in (bus.ring(stream),)
         )
-        self._lines, self._cuts = (
-            RingReader(ring, ring.newest()[0]) for ring in map(bus.ring, (records.ADCP, CUT))
+        told = (bus.news(each.name) for each in fitted(context.wiring) if each.tells)
+        self._cuts, *self._news = (
+            RingReader(ring, ring.newest()[0]) for ring in (bus.ring(CUT), *told)
         )
         self.orders = RingReader(bus.ring(ORDER), bus.ring(records.STANDING).latest().obeyed)
         self._logger = RingReader(bus.health("logger"))
@@ -89,7 +89,10 @@ class Intake:
                 self._wants_water = bool(mission.rules)
         if now_s - self._looked_s >= _LOOK_PERIOD_S:
             self._look_at_card(now_s)
-            news += self._water()
+        for reader in self._news:
+            for time_s, cue, *numbers in reader.read():
+                if cue != Cue.WATER or self._wants_water:
+                    news.append(News(Cue(cue), time_s, *numbers))
         for each in news:
             self._cues.write(now_s, *each)
         self._note_machine(now_s, motor)
@@ -105,16 +108,6 @@ class Intake:
             self._card, self._logger_s = cards.get(health.condition, Card.SILENT), health.time_s
         if self._card is Card.WRITING and now_s - self._logger_s > _LOGGER_SILENCE_S:
             self._card = Card.SILENT
-
-    def _water(self) -> list[News]:
-        news = []
-        for record in self._lines.read() if self._wants_water else ():
-            sample = parse_line(record.line.rstrip(b"\0").decode("latin-1"))
-            if isinstance(sample, Sample):
-                good = max(sample.integrated.error_m_s[:2]) < _WORST_FLOW_ERROR_M_S
-                flow_m_s = math.hypot(*sample.integrated.velocity_m_s[:2]) if good else math.nan
-                news.append(News(Cue.WATER, record.time_s, sample.temperature_c, flow_m_s))
-        return news
 
     def _note_machine(self, now_s: float, motor: Motor | None) -> None:
         """The decision goes by the logged values, which are rounded."""

@@ -1,6 +1,6 @@
-"""Opens the devices that every robot has, each with the driver for its `model`."""
+"""Opens a device with the driver for its `model`."""
 
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from benthic_robot.board.interface import Board
 from benthic_robot.devices import driver_of
@@ -8,7 +8,17 @@ from benthic_robot.drivers.imu import Imu
 from benthic_robot.drivers.magnetometer import Magnetometer
 from benthic_robot.drivers.motor import Motor
 from benthic_robot.protocols.replies import encode
-from benthic_shared.settings.wiring import ImuWiring, MagnetometerWiring, MotorWiring
+from benthic_shared.settings.wiring import (
+    AdcpWiring,
+    ImuWiring,
+    MagnetometerWiring,
+    MotorWiring,
+    PressureWiring,
+)
+
+if TYPE_CHECKING:
+    from benthic_robot.drivers.adcp import Adcp
+    from benthic_robot.drivers.pressure import PressureSensor
 
 
 def open_imu(board: Board, wiring: ImuWiring) -> Imu:
@@ -21,6 +31,14 @@ def open_magnetometer(board: Board, wiring: MagnetometerWiring) -> Magnetometer:
 
 def open_motor(board: Board, wiring: MotorWiring) -> Motor:
     return cast(Motor, driver_of("motor", wiring)(board, wiring))
+
+
+def open_adcp(board: Board, wiring: AdcpWiring) -> "Adcp":
+    return cast("Adcp", driver_of("adcp", wiring)(board, wiring))
+
+
+def open_pressure_sensor(board: Board, wiring: PressureWiring) -> "PressureSensor":
+    return cast("PressureSensor", driver_of("pressure", wiring)(board, wiring))
 
 
 def stop_bytes(wiring: MotorWiring) -> bytes:

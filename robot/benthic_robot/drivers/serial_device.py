@@ -26,6 +26,9 @@ class SerialDevice:
         finally:
             self._port.set_break(False)
 
+    def _read(self) -> bytes:
+        return self._port.read()
+
     def _pause(self, duration_s: float) -> Task[None]:
         yield self._clock.now_s() + duration_s
 
@@ -35,7 +38,7 @@ class SerialDevice:
         # Counting polls, not time, leaves a stalled host its full share of chances.
         for _ in range(max(1, round(timeout_s / _POLL_S))):
             yield from self._pause(_POLL_S)
-            received += self._port.read()
+            received += self._read()
             if result := maybe_parse(received):
                 return result
         return None

@@ -42,7 +42,7 @@ def _limits(mission: Mission, wiring: Wiring, end_s: float) -> Limits:
     by_count = bool(mission.sampling.traversals and not mission.schedule.duration_h)
     by_count &= failsafes.end_of_mission.action == "release"
     spare_a_h = _SPARE_SHARE * mission.batteries.thruster_a_h
-    return Limits(failsafes, end_s, by_count, release_s, spare_a_h)
+    return Limits(failsafes, end_s, by_count, release_s, spare_a_h, bool(wiring.leak))
 
 
 class Decider:
@@ -158,6 +158,10 @@ class Decider:
             self._perception.scale = news.first, news.second
         elif news.cue == Cue.WATER:
             self.adviser.take_water(news.at_s, news.first, news.second)
+        elif news.cue == Cue.LEAK:
+            self._perception.wet = bool(news.first)
+        elif news.cue == Cue.DEPTH:
+            self._perception.rise.take_depth(news.at_s, news.first)
         elif news.cue == Cue.CUT:
             patrol.pilot.navigator.motion.command(news.at_s, 0, self.guard.outputs.brake)
         elif news.cue == Cue.GOTO:

@@ -7,6 +7,7 @@ from benthic_robot.mission.inputs import Inputs
 from benthic_robot.mission.lean import Lean
 from benthic_robot.mission.mounting import Mounting, Sample
 from benthic_robot.mission.patrol import Patrol
+from benthic_robot.mission.rise import Rise
 from benthic_robot.safety.guard import Outputs
 from benthic_robot.safety.senses import Senses
 from benthic_robot.steering.thinning import Felt, Thinner
@@ -25,6 +26,7 @@ class Perception:
         """A new mission waits for the IMU. One that is under way goes on without it."""
         self.mounting = Mounting(wiring.imu)
         self.scale = 0.0, 0.0  # m/s2 and rad/s for each count
+        self.wet, self.rise = False, Rise()
         self._thinner = Thinner(wiring.imu.rate_hz)
         self._lean = Lean(wiring.imu, self._thinner.rate_hz)
         self._carriage = Carriage()
@@ -57,6 +59,7 @@ class Perception:
         self._card_seen |= card != Card.SILENT
         excused = waking or (not self._card_seen and now_s < self._starting_s)
         sees = due_s - self._field_s <= patrol.state.mission.failsafes.stale_magnetometer.limit
+        state = patrol.state
         return Senses(
             drive,
             free_mb,
@@ -68,6 +71,9 @@ class Perception:
             tilt_deg=lean.tilt_deg * feels,
             leans_deg=leans_deg if feels else (0.0, 0.0),
             imu_proven=proven,
+            wet=self.wet,
+            # Before its first hop, a diver may still be fitting it.
+            risen_m=self.rise.unexplained_m(now_s, state.mission.rail) if state.hops else 0.0,
         )
 
     def _late_s(self, due_s: float, seen_s: float) -> float:

@@ -33,7 +33,7 @@ def _load_mission(
 ) -> Mission:
     mission = load_patrol_mission(path)
     orders.check_equipment(mission, wiring, str(path))
-    if wiring.adcp and (warning := dwell_warning(mission)):
+    if wiring.adcp and wiring.adcp.model == "argonaut" and (warning := dwell_warning(mission)):
         print(f"warning: {warning}")
     for concern in doomed(mission, wiring, battery_v or math.nan, free_mb or math.nan):
         print(f"warning: {concern}")

@@ -9,7 +9,6 @@ ESCAPE = b"+++"
 START = "Start"
 POWER_OFF = "PowerOff"
 _NEAREST_M, _FARTHEST_M = 0.5, 15.0  # of the integrated cell
-_FRESH_KG_M3, _PPT_PER_KG_M3, _SALTIEST_PPT = 1000.0, 1.4, 50.0
 
 
 def encode(command: str) -> bytes:
@@ -49,13 +48,6 @@ def setup_commands(profile: Profile, overrides: tuple[str, ...]) -> list[str]:
     return [line for line in by_keyword.values() if not line.startswith("-")]
 
 
-def salinity_ppt(mission: Mission) -> float:
-    if mission.profile.salinity_ppt is not None:
-        return mission.profile.salinity_ppt
-    heavier_kg_m3 = mission.rail.water_density_kg_m3 - _FRESH_KG_M3
-    return min(max(_PPT_PER_KG_M3 * heavier_kg_m3, 0.0), _SALTIEST_PPT)
-
-
 def optional_commands(mission: Mission, overrides: tuple[str, ...]) -> list[str]:
     """Those whose keywords no manual that we have confirms, so that a unit may refuse them.
 
@@ -66,7 +58,7 @@ def optional_commands(mission: Mission, overrides: tuple[str, ...]) -> list[str]
     end_m = setup.blank_m + setup.cells * setup.cell_size_m
     end_m = min(max(end_m, begin_m + LEAST_INTEGRATED_M), _FARTHEST_M)
     commands = [
-        f"Sal {salinity_ppt(mission):.3g}",
+        f"Sal {mission.salinity_ppt:.3g}",
         "TempMode MEASURED",
         f"CellBegin {begin_m:.2f}",
         f"CellEnd {end_m:.2f}",

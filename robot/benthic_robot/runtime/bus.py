@@ -10,9 +10,12 @@ from benthic_shared.log import records
 from benthic_shared.log.records import Stream
 from benthic_shared.settings.schema import LIMIT_BYTES
 
-SOURCES = ("supervisor", "controller", *(d.name for d in DEVICES if d.daemon), "logger")
+_SENSORS = [device.name for device in DEVICES if device.daemon]
+SOURCES = ("supervisor", "controller", *_SENSORS, "logger")
 
 HEALTH = Stream(0, "health", condition="B", text="232s")
+# What a sensor's daemon has to tell the controller, which logs it as a cue.
+NEWS = Stream(0, "news", cue="B", first="d", second="d")
 # The logger looks at the card, so that the controller never has to.
 SPACE = Stream(0, "space", free_mb="d")
 # When the supervisor stopped the thruster, for a controller that had fallen silent.
@@ -50,6 +53,7 @@ def _plan() -> list[tuple[str, Stream, int]]:
         ),
         *((f"{source} events", records.EVENT, 32) for source in SOURCES),
         *((f"{source} health", HEALTH, 2) for source in SOURCES),
+        *((f"{sensor} news", NEWS, 8) for sensor in _SENSORS),
         (SPACE.name, SPACE, 2),
         (CURSORS.name, CURSORS, 2),
         (GAINS.name, GAINS, 2),
@@ -80,6 +84,9 @@ class Bus:
 
     def health(self, source: str) -> Ring:
         return self._rings[f"{source} health"]
+
+    def news(self, sensor: str) -> Ring:
+        return self._rings[f"{sensor} news"]
 
     def logged_rings(self) -> list[Ring]:
         return [ring for ring in self._rings.values() if ring.stream in records.LOGGED_STREAMS]

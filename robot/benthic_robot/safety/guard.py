@@ -33,6 +33,7 @@ class Limits(NamedTuple):
     ends_by_count: bool = False
     release_s: float = 0.0  # 0 if none is wired
     spare_a_h: float = math.inf  # for tries that lead nowhere
+    feels_leak: bool = False
 
 
 class Trouble(NamedTuple):
@@ -167,9 +168,10 @@ def order_release(standing: Standing, now_s: float) -> Standing:
 
 
 def is_done(guard: Guard, limits: Limits) -> bool:
-    """Finished, with no release to fire, now or once the battery is flat."""
-    release = guard.standing.release
-    armed = limits.release_s and limits.failsafes.low_battery.action == "release"
+    """Finished, with no release to fire, now or at a flat battery or a leak."""
+    release, failsafes = guard.standing.release, limits.failsafes
+    rules = failsafes.low_battery, *[failsafes.leak] * limits.feels_leak
+    armed = limits.release_s and any(rule.action == "release" for rule in rules)
     return guard.standing.finished and (release == Release.FIRED or not (release or armed))
 
 
@@ -189,6 +191,8 @@ def _measures(
         "tilt": senses.tilt_deg,
         "low_storage": senses.free_mb,
         "end_of_mission": report.complete or now_s >= limits.end_s or stranded,
+        "leak": senses.wet,
+        "off_rail": senses.risen_m,
     }
 
 

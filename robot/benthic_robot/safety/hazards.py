@@ -23,6 +23,8 @@ HAZARDS = {
     "tilt": (1, "it is tilted by {:.0f} degrees; if not, check imu.up_axis and imu.invert_accel"),
     "low_storage": (-1, "the card has {:.0f} MB left"),
     "end_of_mission": (1, "its traversals or its time are done"),
+    "leak": (1, "the probe is wet; bring the robot up"),
+    "off_rail": (1, "it has risen by {:.1f} m, so it may have left its rail"),
 }
 
 

@@ -30,6 +30,8 @@ class Senses(NamedTuple):
     # To the right: from how it last stood at rest, and from how it usually does.
     leans_deg: tuple[float, float] = (0.0, 0.0)
     imu_proven: bool = False  # it is live, and has felt thrust move the robot the right way
+    wet: bool = False
+    risen_m: float = 0.0  # lately, and more than the rail's shape explains
 
     def forward_deg(self, command: int) -> float:
         """Drag presses a moving robot back. One that is held at its rollers tips forward.

@@ -1,11 +1,13 @@
 """What a cycle takes from the card and the batteries."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from benthic_shared.forecast.hops import Cycle
 from benthic_shared.forecast.pulse import MOVING_PERIOD_S, STILL_PERIOD_S, waking_s
 from benthic_shared.log import records
+from benthic_shared.log.ensembles import ad2cp_bytes, pd0_bytes
 from benthic_shared.settings.mission import Mission
 from benthic_shared.settings.wiring import Wiring
 
@@ -13,6 +15,7 @@ _BLOCK_BYTES = 13
 _JPEG_BYTES_PER_PIXEL = 0.15
 _ADCP_START_S = 6.0
 _UNBRAKED_TICK_HZ = 4.0
+_TELLING_HZ = 0.5
 # These are logged only as they change. The counts are the simulator's.
 _MACHINE_RECORDS_PER_HOP = 6.0
 _STANDINGS_PER_HOP = 0.2
@@ -21,12 +24,14 @@ _STANDINGS_PER_HOP = 0.2
 @dataclass(frozen=True)
 class Equipment:
     brake: bool
-    adcp: bool = True
+    adcp: str = "argonaut"  # its model, if there is one
     image_bytes: float = 640 * 480 * _JPEG_BYTES_PER_PIXEL
     imu_hz: float = 16.0
     magnetometer_hz: float = 20.0
     suspends: bool = False
     imu_stream: records.Stream = records.IMU
+    pressure_hz: float = 0.0
+    feels_leak: bool = False
 
 
 def equipment_of(wiring: Wiring) -> Equipment:
@@ -35,7 +40,9 @@ def equipment_of(wiring: Wiring) -> Equipment:
     rates_hz = wiring.imu.rate_hz, wiring.magnetometer.rate_hz
     brake, suspends = wiring.motor.brake != "none", bool(wiring.suspend_command)
     stream = records.MOTION_STREAMS[wiring.imu.model]
-    return Equipment(brake, bool(wiring.adcp), image_bytes, *rates_hz, suspends, stream)
+    adcp = wiring.adcp.model if wiring.adcp else ""
+    others = wiring.pressure.rate_hz if wiring.pressure else 0.0, bool(wiring.leak)
+    return Equipment(brake, adcp, image_bytes, *rates_hz, suspends, stream, *others)
 
 
 def costs(mission: Mission, equipment: Equipment, cycle: Cycle) -> dict[str, Any]:
@@ -74,12 +81,27 @@ def _storage_mb(mission: Mission, equipment: Equipment, cycle: Cycle, awake_shar
         records.TICK: moving_share / MOVING_PERIOD_S + (1 - moving_share) * resting_hz,
         records.MACHINE: _MACHINE_RECORDS_PER_HOP * hops_per_s / awake_share,
         records.STANDING: _STANDINGS_PER_HOP * hops_per_s / awake_share,
-        records.ADCP: equipment.adcp * (profile.cells + 1) / profile.average_s,
+        records.ADCP: (equipment.adcp == "argonaut") * (profile.cells + 1) / profile.average_s,
+        records.ENSEMBLE: _pieces_per_s(equipment.adcp, profile.cells),
     }
-    # The controller goes on deciding through a sleep, unless the whole board is suspended.
-    asleep_per_s = {records.TICK: (not equipment.suspends) / STILL_PERIOD_S}
+    # These go on through a sleep, unless the whole board is suspended.
+    always_per_s = {
+        records.PRESSURE: equipment.pressure_hz,
+        records.CUE: _TELLING_HZ * bool(equipment.pressure_hz),
+        records.LEAK: _TELLING_HZ * equipment.feels_leak,
+    }
+    per_s |= always_per_s
+    asleep_per_s = {} if equipment.suspends else always_per_s | {records.TICK: 1 / STILL_PERIOD_S}
     log_bytes = awake_share * _log_bytes(per_s) + (1 - awake_share) * _log_bytes(asleep_per_s)
     return 86_400 * (log_bytes + hops_per_s * equipment.image_bytes) / 1e6
+
+
+def _pieces_per_s(model: str, cells: int) -> float:
+    """At most: a slow line gets fewer ensembles."""
+    count, size = {"rdi": (1, pd0_bytes(cells)), "nortek": (2, ad2cp_bytes(cells))}.get(
+        model, (0, 0)
+    )
+    return count * math.ceil(size / records.PIECE_BYTES)
 
 
 def _log_bytes(per_s: dict[records.Stream, float]) -> float:

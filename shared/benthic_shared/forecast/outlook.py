@@ -56,7 +56,7 @@ def motion_concerns(
         found = list(_thrust_concerns(bay or mission, equipment.brake)) or found
     if mission.sampling.steered:
         found += map(Concern, speed_warnings(mission))
-    if equipment.adcp and (warning := dwell_warning(mission)):
+    if equipment.adcp == "argonaut" and (warning := dwell_warning(mission)):
         found.append(Concern(f"{warning}; raise sampling.dwell_s, or lower profile.average_s"))
     return found
 

@@ -11,8 +11,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from benthic_shared.forecast.route import MARKER_REACH_M
+from benthic_shared.log.argonaut import MOST_CELLS
 from benthic_shared.settings.mission import FULL_COMMAND, Mission, Rule
 from benthic_shared.settings.wiring import Wiring
+
+_LOST_WHILE_RISING_M = 0.4  # the depth that counts as usual follows it up
 
 
 class Concern(NamedTuple):
@@ -187,6 +190,7 @@ def _timing(mission: Mission) -> Iterator[Concern]:
 
 def missing_equipment(mission: Mission, wiring: Wiring) -> Iterator[str]:
     firing = [name for name, rule in vars(mission.failsafes).items() if rule.action == "release"]
+    firing = [name for name in firing if name != "leak"]  # with no release, a leak parks it
     if firing and not wiring.motor.release_s:
         remedy = "set motor.release_s in robot.yaml, or choose another action"
         yield f"failsafes.{firing[0]} fires the release, and none is wired; {remedy}"
@@ -207,11 +211,30 @@ def _equipment(mission: Mission, wiring: Wiring) -> Iterator[Concern]:
                 f" {stale.limit:g} s; raise failsafes.stale_{name}.limit or {name}.rate_hz",
                 periods < 1 and _stops(stale),
             )
+    yield from _blind_spots(mission, wiring)
     depth_m, profile = mission.rail.depth_m, mission.profile
+    if wiring.adcp and wiring.adcp.model == "argonaut" and profile.cells > MOST_CELLS:
+        yield Concern(f"an Argonaut has {MOST_CELLS} cells at most; lower profile.cells", True)
     if wiring.adcp and depth_m:
         first_m = wiring.adcp.height_m + profile.blank_m + profile.cell_size_m
         if first_m > depth_m:
             yield Concern(
                 f"the ADCP's first cell reaches {first_m:g} m above a rail that is {depth_m:g} m"
                 " deep; correct rail.depth_m, or lower profile.blank_m or profile.cell_size_m"
+            )
+
+
+def _blind_spots(mission: Mission, wiring: Wiring) -> Iterator[Concern]:
+    rail, schedule = mission.rail, mission.schedule
+    if wiring.leak and wiring.suspend_command and (schedule.interval_s or schedule.start_delay_s):
+        yield Concern(
+            "a leak goes unseen while the board is suspended; to watch through sleeps, take"
+            " suspend_command out of robot.yaml"
+        )
+    if wiring.pressure and rail.depth_m:
+        needed_m = mission.failsafes.off_rail.limit + rail.climb_m + _LOST_WHILE_RISING_M
+        if rail.depth_m - wiring.pressure.height_m < needed_m:
+            yield Concern(
+                f"a loose robot must rise by about {needed_m:.1f} m to be noticed, and would reach"
+                " the surface first; lower failsafes.off_rail.limit, or correct rail.depth_m"
             )

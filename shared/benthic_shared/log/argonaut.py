@@ -11,6 +11,7 @@ from benthic_shared.settings.mission import Profile
 
 BEAM_ANGLE_DEG = 25.0
 LEAST_INTEGRATED_M = 0.5
+MOST_CELLS = 10
 _M_S_PER_COUNT = 0.001
 # Older firmware is thought to leave out the three noise levels.
 _SAMPLE_FIELDS = (28, 31)

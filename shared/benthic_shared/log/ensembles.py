@@ -18,10 +18,22 @@ PD0_CHECKSUM_BYTES = 2
 AD2CP_SYNC = 0xA5
 AD2CP_SHORT_HEADER_BYTES, AD2CP_LONG_HEADER_BYTES = 10, 12
 AD2CP_SEED = 0xB58C
+AD2CP_STRING = 0xA0
+_HEAD_BYTES = 12
 
 # Given bytes that begin with the sync: the size of the sound record that they begin with, 0 if
 # they cannot begin one, or how many are needed to tell, which is more than there are.
 Measure = Callable[[bytearray], int]
+
+
+def pd0_bytes(cells: int) -> int:
+    """Of a Workhorse's usual ensemble."""
+    return 154 + 20 * cells
+
+
+def ad2cp_bytes(cells: int) -> int:
+    """Of a burst of four beams."""
+    return 86 + 16 * cells
 
 
 def pd0_checksum(data: bytes | bytearray) -> int:
@@ -32,6 +44,14 @@ def ad2cp_checksum(data: bytes | bytearray) -> int:
     odd = data[-1] << 8 if len(data) % 2 else 0
     words: tuple[int, ...] = struct.unpack_from(f"<{len(data) // 2}H", data)
     return (AD2CP_SEED + sum(words) + odd) & 0xFFFF
+
+
+def ad2cp_string(text: bytes) -> bytes:
+    """As the record that heads a Signature's own files."""
+    data = b"\x10" + text + b"\0"
+    fields = AD2CP_SYNC, AD2CP_SHORT_HEADER_BYTES, AD2CP_STRING, 0x10, len(data)
+    header = struct.pack("<4B2H", *fields, ad2cp_checksum(data))
+    return header + struct.pack("<H", ad2cp_checksum(header)) + data
 
 
 def measure_pd0(data: bytearray) -> int:
@@ -71,14 +91,27 @@ class RecordSplitter:
     def feed(self, data: bytes) -> list[bytes]:
         held, records = self._held, []
         held += data
-        while held:
+        while held and data:
             size = self._measure(held) if held[0] == self._sync else 0
             if not 0 < size <= self._most_bytes:
                 size = found if (found := held.find(self._sync, 1)) > 0 else len(held)
                 self.skipped_bytes += size
-            elif size > len(held):
-                break
-            else:
+            elif size <= len(held):
                 records.append(bytes(held[:size]))
+            elif size := self._next_whole():
+                self.skipped_bytes += size
+            else:
+                break
             del held[:size]
         return records
+
+    def _next_whole(self) -> int:
+        """Where a sound record begins, or 0. Noise that claims a great length must not hide it."""
+        start = 0
+        while (start := self._held.find(self._sync, start + 1)) > 0:
+            # The header alone rules out nearly all, and costs no copy of the rest.
+            size = self._measure(self._held[start : start + _HEAD_BYTES])
+            whole = 0 < size <= len(self._held) - start
+            if whole and self._measure(self._held[start : start + size]) == size:
+                return start
+        return 0

@@ -65,6 +65,8 @@ class Cue(IntEnum):
     PAUSE = 5
     RESUME = 6
     RELEASE = 7
+    LEAK = 8  # 1 if the probe is wet
+    DEPTH = 9  # of the pressure sensor, in metres
 
 
 class Level(IntEnum):
@@ -78,6 +80,7 @@ def _counts(prefix: str, suffixes: str) -> dict[str, str]:
 
 
 ADCP_LINE_BYTES = 200
+PIECE_BYTES = 120
 
 # The words of the IMU's reply to command 0x0C, in its own axes. `time_s` falls in the cycle
 # that worked them out.
@@ -116,6 +119,12 @@ PATROL = Stream(
     wake_s="d",
 )
 ADCP = Stream(7, "adcp", line=f"{ADCP_LINE_BYTES}s")
+# Or an RDI's or Nortek's records, in pieces. `left` counts the pieces that follow in the record.
+# A Nortek's listing of its settings goes the same way, marked as `is_text`.
+ENSEMBLE = Stream(22, "ensemble", left="H", is_text="B", size="B", data=f"{PIECE_BYTES}s")
+PRESSURE = Stream(19, "pressure", pressure_counts="I", temperature_counts="I")
+PRESSURE_SCALE = Stream(20, "pressure_scale", **{f"word_{n}": "H" for n in range(7)})
+LEAK = Stream(21, "leak", wet="B")
 IMAGE = Stream(8, "image", number="I")
 CLOCK = Stream(9, "clock", utc_offset_s="d")
 EVENT = Stream(10, "event", level="B", source="15s", text="232s")
@@ -178,9 +187,13 @@ LOGGED_STREAMS = (
     STANDING,
     *REPLAY_STREAMS,
     MIP,
+    PRESSURE,
+    PRESSURE_SCALE,
+    LEAK,
+    ENSEMBLE,
 )
 # Their latest record holds until the next, so each segment starts with a copy of it.
-HELD_STREAMS = (IMU_SCALE, THRUSTER, CLOCK)
+HELD_STREAMS = (IMU_SCALE, THRUSTER, CLOCK, PRESSURE_SCALE)
 
 # The motor controller cuts its output after this long without a byte.
 MOTOR_WATCHDOG_S = 1.0

@@ -19,6 +19,12 @@ _MARKER_TOLERANCE_M = 0.001
 _MOST_STATIONS = 2000
 _MOST_RULES = 16
 _CABLE_USED = 0.9  # the share of the way between a cable's anchors that its span is taken to be
+_FRESH_KG_M3, _PPT_PER_KG_M3, _SALTIEST_PPT = 1000.0, 1.4, 50.0
+_LATER_KEYS = {
+    "rail": ("support", "bed_m"),
+    "profile": ("salinity_ppt",),
+    "failsafes": ("leak", "off_rail"),
+}
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,11 @@ class Rail:
         root = math.sqrt(1 - _CABLE_USED**2)
         mean_share = root * (1 - root) / _CABLE_USED**2
         return math.tan(math.radians(self.sag_deg)) * mean_share * self.span_m / 2
+
+    @property
+    def climb_m(self) -> float:
+        """From the robot's lowest place to its highest, at most."""
+        return self.rise_m + abs(math.tan(math.radians(self.tilt_deg))) * self.span_m
 
     @property
     def has_end_markers(self) -> bool:
@@ -155,6 +166,8 @@ class Failsafes:
     tilt: Rule = Rule(30, 5, "hold")
     low_storage: Rule = Rule(10, 5, "park")
     end_of_mission: Rule = Rule(0, 0, "finish")
+    leak: Rule = Rule(0, 0, "release")
+    off_rail: Rule = Rule(0.7, 10, "park")
 
     def __post_init__(self) -> None:
         # Those that keep the robot from running away may not be turned into warnings.
@@ -170,6 +183,8 @@ class Failsafes:
                 raise ConflictError(name, f"its action must be one of: {', '.join(allowed)}.")
         if self.end_of_mission.limit:
             raise ConflictError("end_of_mission", "it takes no limit. Set schedule.duration_h.")
+        if self.leak.limit:
+            raise ConflictError("leak", "it takes no limit: the probe is wet or dry.")
 
 
 @dataclass(frozen=True)
@@ -177,7 +192,7 @@ class Profile:
     """What the ADCP is told to measure."""
 
     average_s: int = bounded(10, 3600, 10)
-    cells: int = bounded(1, 10, 5)
+    cells: int = bounded(1, 128, 5)
     cell_size_m: float = bounded(0.2, 5, 0.4)
     blank_m: float = bounded(0.1, 10, 0.5)
     salinity_ppt: float | None = bounded(0, 50, None)  # else from the water's density
@@ -276,6 +291,13 @@ class Mission:
         return (*(round(n * spacing_m, 6) for n in range(count)), span_m)
 
     @property
+    def salinity_ppt(self) -> float:
+        if self.profile.salinity_ppt is not None:
+            return self.profile.salinity_ppt
+        heavier_kg_m3 = self.rail.water_density_kg_m3 - _FRESH_KG_M3
+        return min(max(_PPT_PER_KG_M3 * heavier_kg_m3, 0.0), _SALTIEST_PPT)
+
+    @property
     def steers(self) -> bool:
         """At any time."""
         return self.sampling.steered or any(rule.spacing_m for rule in self.rules)
@@ -311,9 +333,11 @@ class Calibration:
 def stored_keys(mission: Mission) -> dict[str, Any]:
     """Without the later keys that it leaves alone, so that the first release still reads it."""
     keys = asdict(mission)
-    for section, name in (("rail", "support"), ("rail", "bed_m"), ("profile", "salinity_ppt")):
-        if keys[section][name] == getattr(type(getattr(mission, section)), name):
-            del keys[section][name]
+    for section, names in _LATER_KEYS.items():
+        values = getattr(mission, section)
+        for name in names:
+            if getattr(values, name) == getattr(type(values), name):
+                del keys[section][name]
     return keys
 
 

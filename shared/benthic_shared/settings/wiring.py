@@ -93,8 +93,12 @@ class AdcpWiring:
     first_cell_centre: float = bounded(0, 1, 0.5)
     # Each replaces the standard command with the same keyword, or follows them all.
     commands: tuple[str, ...] = ()
+    model: Literal["argonaut", "rdi", "nortek"] = "argonaut"
+    command_file: str | None = None  # its lines take the place of the standard commands
 
     def __post_init__(self) -> None:
+        if self.command_file and self.model == "argonaut":
+            raise ConflictError("command_file", "needs 'model: rdi' or 'model: nortek'.")
         if not all(line and line.isascii() and line.isprintable() for line in self.commands):
             raise ConflictError("commands", "each command must be one line of plain ASCII.")
 
@@ -120,6 +124,23 @@ class CameraWiring:
 
 
 @dataclass(frozen=True)
+class PressureWiring:
+    device: str
+    model: Literal["bar30", "bar02", "keller"] = "bar30"
+    address: int | None = bounded(0x03, 0x77, None)
+    rate_hz: float = bounded(1, 10, 2.0)
+    height_m: float = bounded(-5, 5, 0.3)
+    air_mbar: float | None = bounded(500, 1400, None)
+
+
+@dataclass(frozen=True)
+class LeakWiring:
+    device: str
+    line: int | None = bounded(0, 65_535, None)
+    wet: Literal["high", "low"] = "high"
+
+
+@dataclass(frozen=True)
 class Wiring:
     imu: ImuWiring
     magnetometer: MagnetometerWiring
@@ -132,6 +153,8 @@ class Wiring:
     min_free_mb: float = bounded(0, 1_000_000, 100.0)
     suspend_command: tuple[str, ...] = ()
     clock_socket: str | None = None
+    pressure: PressureWiring | None = None
+    leak: LeakWiring | None = None
 
     def __post_init__(self) -> None:
         users: dict[str, str] = {}
@@ -154,7 +177,11 @@ SECTIONS: dict[str, Any] = {
     if is_dataclass(kind := next(iter(get_args(field.type)), field.type))
 }
 # Keys and sections that the first release lacks, with the values that mean what it did.
-_LATER_KEYS: dict[str, Any] = {"imu.model": "3dmg"}
+_LATER_KEYS: dict[str, Any] = {
+    "imu.model": "3dmg",
+    "adcp.model": "argonaut",
+    **dict.fromkeys(("adcp.command_file", "pressure", "leak")),
+}
 
 
 def stored_wiring(wiring: Wiring) -> dict[str, Any]:
@@ -175,6 +202,8 @@ def load_wiring(path: Path) -> Wiring:
         name: replace(getattr(wiring, name), device=str(folder / device))
         for name, device in wiring.devices.items()
     }
+    if wiring.adcp and (name := wiring.adcp.command_file):
+        sections["adcp"] = replace(sections["adcp"], command_file=str(folder / name))
     return replace(
         wiring,
         log_dir=str(folder / wiring.log_dir),

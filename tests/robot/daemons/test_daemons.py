@@ -78,7 +78,7 @@ def test_a_wall_clock_step_is_logged_and_changes_no_duration(hopping):
 
 
 def test_each_segment_can_be_read_alone_and_none_loses_a_sample(tmp_path, monkeypatch):
-    monkeypatch.setattr(logger, "SEGMENT_BYTES", 20_000)
+    monkeypatch.setattr(logger, "SEGMENT_BYTES", 22_000)
     bench = Bench("pool").start(tmp_path)  # with no brake, the field is read at one rate
     bench.wait(100)
     whole = bench.finish()

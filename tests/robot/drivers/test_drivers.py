@@ -11,7 +11,7 @@ from PIL import Image
 
 from benthic_robot.board.interface import DeviceError, run_task
 from benthic_robot.board.linux import LinuxBoard
-from benthic_robot.drivers.adcp import Adcp
+from benthic_robot.drivers.argonaut import Argonaut
 from benthic_robot.drivers.camera import take_picture
 from benthic_robot.drivers.microstrain import Imu3dmg
 from benthic_robot.drivers.models import open_magnetometer, open_motor
@@ -123,9 +123,9 @@ def test_a_plain_read_is_one_message_to_the_kernel(bench, tmp_path, monkeypatch)
 
 
 def test_a_refused_adcp_command_is_named(bench):
-    adcp = Adcp(bench.board, replace(bench.wiring.adcp, commands=("NCells 99",)))
+    adcp = Argonaut(bench.board, replace(bench.wiring.adcp, commands=("NCells 99",)))
     with pytest.raises(DeviceError, match="refuses 'NCells 99'"):
-        finish(bench, adcp.configure(bench.mission.profile))
+        finish(bench, adcp.configure(bench.mission))
 
 
 def test_the_camera_gives_a_jpeg_of_the_nearest_size(bench):

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from benthic_ground.adcp.profiles import Facing, Profiles
 from benthic_ground.common.arrays import Floats, Integers
+from benthic_ground.common.windows import running_median
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.track.estimate import Track
 from benthic_shared.mechanics import GRAVITY_M_S2
 
-STATED = "rail.depth_m"
+STATED, _DEPTH = "rail.depth_m", "depth.csv"
 _PASCALS_PER_DBAR = 10_000
 _STEP_S = 10.0
 _WAVES_S = 60.0  # readings are averaged this far each way
@@ -22,6 +22,10 @@ _ECHO_SD_CELLS = 0.3
 _STATED_SD_SHARE = 0.1
 _ECHO_RISE_DB = 8.0
 _WIDEST_TIDE_M = 4.0  # from the mean
+# A drifting zero is found anew this often, given this many levels from a surer source.
+_TYING_S, _LEAST_TIES = 3 * 3600.0, 10
+_ZERO_WANDER_M_S = 0.1 / 86_400  # the weather, mostly
+_ROUGH_SD_M = 0.15
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,10 @@ def find_level(recording: Recording, track: Track, gauge: Gauge | None) -> Level
         found["pressure"] = _calmed(time_s, time_s, head_m + above_m), _PRESSURE_SD_M
     if depth:
         level_m = _calmed(time_s, depth.time_s, depth.depth_m + track.height_at(depth.time_s))
-        found["depth.csv"] = level_m, _PRESSURE_SD_M
+        zero_sd_m = (
+            0.0 if depth.zero_sd_m is None else np.interp(time_s, depth.time_s, depth.zero_sd_m)
+        )
+        found[_DEPTH] = level_m, np.hypot(_PRESSURE_SD_M, np.nan_to_num(zero_sd_m))
     if profiles:
         level_m = _calmed(time_s, time_s, head_m + _echo_range_m(profiles))
         found["surface echo"] = level_m, _ECHO_SD_CELLS * profiles.cell_size_m
@@ -98,6 +105,13 @@ def find_level(recording: Recording, track: Track, gauge: Gauge | None) -> Level
     best = known.argmax(axis=0), np.arange(len(time_s))
     names = tuple(found)
     apart_m, warnings = _disagreement(names, levels_m, sds_m, best[0])
+    if depth and depth.zero_sd_m is not None:
+        row = names.index(_DEPTH)
+        _tie_zero(time_s, levels_m, sds_m, row)
+        if (rough := (best[0] == row) & (sds_m[row] > _ROUGH_SD_M)).mean() > 0.05:
+            problem = "The water level rests on a pressure sensor whose zero is in doubt by"
+            remedy = "Its changes are far surer. Give --gauge for some of the time."
+            warnings.append(f"{problem} {sds_m[row, rough].max():.2f} m. {remedy}")
     if gauge and not known[0].all():
         remedy = "Check that it covers the deployment, in UTC."
         warnings.append(
@@ -110,6 +124,23 @@ def find_level(recording: Recording, track: Track, gauge: Gauge | None) -> Level
     return Level(
         time_s, levels_m[best], np.hypot(sds_m[best], apart_m / 2), best[0], names, tuple(warnings)
     )
+
+
+def _tie_zero(time_s: Floats, levels_m: Floats, sds_m: Floats, row: int) -> None:
+    """In place: that row's changes, from the zero of whichever measured source is surest."""
+    rivals_m = np.where(np.isfinite(levels_m), sds_m, np.inf)[:-1]
+    surest, each = rivals_m.argmin(axis=0), np.arange(len(time_s))
+    miss_m = levels_m[surest, each] - levels_m[row]
+    shared = np.flatnonzero((surest != row) & np.isfinite(miss_m))
+    blocks = np.split(shared, np.flatnonzero(np.diff(time_s[shared] // _TYING_S)) + 1)
+    measures = time_s, miss_m, rivals_m[surest, each]
+    ties = [[np.median(v[rows]) for v in measures] for rows in blocks if len(rows) >= _LEAST_TIES]
+    if ties:
+        at_s, zero_m, sd_m = np.array(ties).T
+        nearest = np.searchsorted((at_s[1:] + at_s[:-1]) / 2, time_s)
+        levels_m[row] += np.interp(time_s, at_s, zero_m)
+        tied_m = np.hypot(sd_m[nearest], _ZERO_WANDER_M_S * (time_s - at_s[nearest]))
+        sds_m[row] = np.minimum(sds_m[row], tied_m)
 
 
 def _disagreement(
@@ -143,11 +174,6 @@ def _bridged(time_s: Floats, known_s: Floats, values: Floats, longest_s: float =
     return np.where(near, np.interp(time_s, known_s, values), np.nan)
 
 
-def _running_median(values: Floats, rows: int) -> Floats:
-    windows = sliding_window_view(np.pad(values, rows // 2, "reflect"), rows)
-    return np.sort(windows)[:, rows // 2]
-
-
 def _calmed(time_s: Floats, read_s: Floats, level_m: Floats) -> Floats:
     """Without waves or wild readings."""
     known = np.isfinite(level_m)
@@ -157,7 +183,7 @@ def _calmed(time_s: Floats, read_s: Floats, level_m: Floats) -> Floats:
     first = np.unique(read_s // _STEP_S, return_index=True)[1]
     counts = np.diff(first, append=len(read_s))
     read_s, level_m = (np.add.reduceat(v, first, dtype=float) / counts for v in (read_s, level_m))
-    sums_m = np.insert(np.cumsum(_running_median(level_m, 5)), 0, 0)
+    sums_m = np.insert(np.cumsum(running_median(level_m, 5)), 0, 0)
     low, high = np.searchsorted(read_s, [read_s - _WAVES_S, read_s + _WAVES_S])
     return _bridged(time_s, read_s, (sums_m[high] - sums_m[low]) / (high - low))
 
@@ -176,5 +202,5 @@ def _echo_range_m(profiles: Profiles) -> Floats:
         shift = (far - near) / np.where(seen, 2 * (2 * top - near - far), np.nan)
         range_m = profiles.range_m[rows, peak] + shift * profiles.cell_size_m
     range_m = np.where((profiles.facing == Facing.UP) & (range_m > 0), range_m, np.nan)
-    steady = np.abs(range_m - _running_median(range_m, 9)) < profiles.cell_size_m
+    steady = np.abs(range_m - running_median(range_m, 9)) < profiles.cell_size_m
     return np.where(steady, range_m, np.nan)

@@ -35,8 +35,12 @@ def most_cells(profile: Profile, wiring: AdcpWiring | None) -> int:
 
 def as_commanded(given: Wiring, logged: Wiring) -> Wiring:
     """A robot.yaml given afterwards cannot unsay the commands that the instrument was sent."""
-    if given.adcp and logged.adcp and not given.adcp.commands:
-        return replace(given, adcp=replace(given.adcp, commands=logged.adcp.commands))
+    if given.adcp and logged.adcp:
+        commands, model = given.adcp.commands or logged.adcp.commands, logged.adcp.model
+        adcp = replace(
+            given.adcp, commands=commands, model=model, command_file=logged.adcp.command_file
+        )
+        return replace(given, adcp=adcp)
     return given
 
 

@@ -49,9 +49,14 @@ def read_recording(
     raise InputError(f"{folder} holds neither logs nor imu.csv. Run `benthic pull` first.")
 
 
-def with_adcp_file(recording: Recording, given: SelfRecorded | None, review: Review) -> Recording:
-    if given is None:
-        return recording
-    from benthic_ground.rail.read.adcp_file import add_adcp_file  # slow to import
+def with_adcp(recording: Recording, given: SelfRecorded | None, review: Review) -> Recording:
+    """With the profiles of a file, or else of the logged ensembles. Both are slow to import."""
+    if given:
+        from benthic_ground.rail.read.adcp_file import add_adcp_file
 
-    return add_adcp_file(recording, given, review.thresholds)
+        return add_adcp_file(recording, given, review.thresholds)
+    if recording.ensembles:
+        from benthic_ground.rail.read.adcp_ensembles import add_logged_ensembles
+
+        return add_logged_ensembles(recording, review.thresholds)
+    return recording

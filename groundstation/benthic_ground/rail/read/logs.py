@@ -12,10 +12,14 @@ from benthic_ground.common.arrays import Floats, Series
 from benthic_ground.files.clock_offsets import read_offsets
 from benthic_ground.files.columns import Columns
 from benthic_ground.rail.read.adcp_lines import ProfileCollector, as_commanded, most_cells
+from benthic_ground.rail.read.ensemble_pieces import EnsembleCollector
 from benthic_ground.rail.read.imu_counts import convert_imu
+from benthic_ground.rail.read.pressure_counts import convert_pressure
 from benthic_ground.rail.read.segment import Header, Records, maybe_read_header, read_segment
 from benthic_ground.rail.read.wall_clock import without_steps
 from benthic_ground.rail.recording import (
+    Depths,
+    Ensembles,
     Event,
     Image,
     Imu,
@@ -99,6 +103,20 @@ def read_logs(
     return replace(builder.finish(mission), runs=runs, wiring=parts[-1].header.wiring)
 
 
+def read_ensembles(segments: list[Path]) -> tuple[Ensembles | None, list[str]]:
+    """With warnings. They alone are read, so the rest of the robot need not have worked."""
+    collector, header = EnsembleCollector(), None
+    with progress_bar("Reading logs", len(segments)) as advance:
+        for path in segments:
+            header = maybe_read_header(path) or header
+            if header and header.wiring.adcp:
+                pieces = read_segment(path, header).records.get("ensemble")
+                if pieces is not None:
+                    collector.feed(pieces, 0.0, header.wiring.adcp)
+            advance(1)
+    return collector.finish(), collector.warnings
+
+
 def _differences(parts: list[_Part]) -> list[str]:
     """The card keeps every run, so one pull may hold several deployments."""
     last = parts[-1].header.mission
@@ -129,16 +147,17 @@ class _Builder:
     def __init__(self, cells: int, warnings: list[str]) -> None:
         self._warnings = warnings
         self._stores: dict[type[Series], Columns] = {
-            kind: Columns() for kind in (Imu, Magnetometer, Thruster, Power, UtcOffsets)
+            kind: Columns() for kind in (Imu, Magnetometer, Thruster, Power, Depths, UtcOffsets)
         }
         self._last_s = dict.fromkeys(self._stores, -np.inf)
         self._profiles = ProfileCollector(cells)
+        self._ensembles = EnsembleCollector()
         self._images: list[Image] = []
         self._events: list[Event] = []
         self._sleeps_s: list[tuple[float, float]] = []
         self._homing_edges_s: list[float] = []  # each start, then its end
         self._starts_s: list[float] = []
-        self._scales: Records | None = None
+        self._scales: dict[str, Records] = {}  # the last of each stream
         self._boot_id = ""
         self._shift_s = 0.0
         self._end_s = -np.inf
@@ -219,13 +238,21 @@ class _Builder:
 
     def _add_signals(self, records: dict[str, Records]) -> None:
         wiring = self._part.header.wiring
-        if len(records["imu_scale"]):
-            self._scales = records["imu_scale"]
+        self._scales |= {n: found for n, found in records.items() if "scale" in n and len(found)}
         motions = records["mip"] if len(records.get("mip", ())) else records["imu"]
-        if len(motions) and self._scales is not None:
-            self._append(Imu, **convert_imu(motions, self._scales, wiring.imu))
+        if len(motions) and "imu_scale" in self._scales:
+            self._append(Imu, **convert_imu(motions, self._scales["imu_scale"], wiring.imu))
         elif len(motions):
             self._warnings.append(f"{self._part.folder.name}: the IMU's scale factors are lost.")
+        if (
+            wiring.pressure
+            and len(records.get("pressure", ()))
+            and "pressure_scale" in self._scales
+        ):
+            counts, rail = records["pressure"], self._part.header.mission.rail
+            wet_s = counts["time_s"] + self._shift_s - self._starts_s[0]
+            sensor = self._scales["pressure_scale"], wiring.pressure
+            self._append(Depths, **convert_pressure(counts, *sensor, rail, wet_s))
         field, thruster, power = records["magnetometer"], records["thruster"], records["power"]
         self._append(Magnetometer, field["time_s"], field=field["field"].astype(np.float32))
         command, brake = (thruster[name].astype(np.float32) for name in ("command", "brake"))
@@ -241,6 +268,8 @@ class _Builder:
         if adcp := part.header.wiring.adcp:
             profile = part.header.mission.profile
             self._profiles.feed(records["adcp"], shift_s, profile, adcp)
+            if "ensemble" in records:
+                self._ensembles.feed(records["ensemble"], shift_s, adcp)
         if camera := part.header.wiring.camera:
             for row in records["image"]:
                 path = part.folder / image_name(row["number"])
@@ -276,6 +305,8 @@ class _Builder:
             self._series(Magnetometer),
             power=self._series(Power),
             profiles=self._profiles.finish(),
+            ensembles=self._ensembles.finish(),
+            depth=self._series(Depths),
             adcp_height_m=self._setups[-1].adcp_height_m,
             earlier=tuple(self._setups[:-1]),
             images=tuple(self._images),
@@ -285,7 +316,7 @@ class _Builder:
             homings_s=tuple(zip(edges_s[::2], edges_s[1::2], strict=False)),
             restarts_s=tuple(self._starts_s[1:]),
             thrust_refresh_s=_THRUST_REFRESH_S,
-            warnings=(*self._warnings, *self._profiles.warnings),
+            warnings=(*self._warnings, *self._profiles.warnings, *self._ensembles.warnings),
         )
 
 

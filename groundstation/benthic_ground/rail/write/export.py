@@ -7,15 +7,19 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from benthic_ground.adcp.review import Review
 from benthic_ground.common.arrays import Floats, Integers
 from benthic_ground.files.provenance import provenance
 from benthic_ground.files.result_folder import ResultFolder, result_folder
 from benthic_ground.files.writers import write_csv
-from benthic_ground.rail.read.deployment import TABLES, input_files, read_recording
-from benthic_ground.rail.recording import Recording
+from benthic_ground.rail.read.deployment import TABLES, input_files, read_recording, with_adcp
+from benthic_ground.rail.read.logs import find_segments, read_ensembles
+from benthic_ground.rail.recording import Ensembles, Recording
 from benthic_ground.rail.write.mcap_export import write_mcap
 from benthic_shared.errors import InputError
-from benthic_shared.host.files import make_folder, write_atomically
+from benthic_shared.host.files import make_folder, replacing, write_atomically
+
+_FORMATS = {"rdi": "pd0", "nortek": "ad2cp"}
 
 
 def export_folder(folder: Path, out: Path, kind: str) -> list[str]:
@@ -24,7 +28,10 @@ def export_folder(folder: Path, out: Path, kind: str) -> list[str]:
         raise InputError(
             f"{out} is the input folder. Export to another, so that it stays as it is."
         )
+    if kind in _FORMATS.values():
+        return _export_ensembles(folder, out, kind)
     recording = read_recording(folder)
+    recording = with_adcp(recording, None, Review()) if kind == "mcap" else recording
     inputs, warnings = input_files(folder), list(recording.warnings)
     settings = {"mission": recording.mission, "robot": recording.wiring}
     made_from = provenance("export", folder, inputs, settings)
@@ -38,6 +45,26 @@ def export_folder(folder: Path, out: Path, kind: str) -> list[str]:
             done = f"Wrote {', '.join(_write_tables(recording, files))} to {out}"
             warnings += files.leftovers(f"{name}.csv" for name in TABLES)
     return [*(f"warning: {warning}" for warning in warnings), done]
+
+
+def _export_ensembles(folder: Path, out: Path, kind: str) -> list[str]:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name one with pulled logs.")
+    ensembles, warnings = read_ensembles(find_segments(folder))
+    if ensembles is None:
+        raise InputError(f"{folder} holds no log of an RDI or a Nortek. Try --format csv.")
+    if (logged := _FORMATS[ensembles.wiring.model]) != kind:
+        raise InputError(f"the ADCP in {folder} sent {logged.upper()}. Use --format {logged}.")
+    path = out / f"adcp.{kind}" if out.is_dir() or not out.suffix else out
+    make_folder(path.parent)
+    _write_ensembles(ensembles, path)
+    done = f"Wrote {len(ensembles.ends):,} records to {path}"
+    return [*(f"warning: {warning}" for warning in warnings), done]
+
+
+def _write_ensembles(ensembles: Ensembles, path: Path) -> None:
+    with replacing(path) as scratch:
+        ensembles.data.tofile(scratch)
 
 
 def signal_tables(recording: Recording) -> dict[str, dict[str, Floats]]:
@@ -58,7 +85,11 @@ def _write_tables(recording: Recording, out: ResultFolder) -> list[str]:
     tables = signal_tables(recording)
     for name, columns in tables.items():
         write_csv(out / f"{name}.csv", {key: _whole(column) for key, column in columns.items()})
-    return ["mission.yaml", *(f"{name}.csv" for name in tables)]
+    names = ["mission.yaml", *(f"{name}.csv" for name in tables)]
+    if recording.ensembles:
+        names.append(f"adcp.{_FORMATS[recording.ensembles.wiring.model]}")
+        _write_ensembles(recording.ensembles, out / names[-1])
+    return names
 
 
 def _whole(column: Floats) -> Floats | Integers:

@@ -55,7 +55,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "warnings": list(results.warnings),
         "doubts": list(results.located.doubts),
     }
-    if recording.adcp_file:
+    if recording.adcp_fit:
         summary["adcp"] = {"instrument": recording.adcp_instrument, "fit": recording.adcp_fit}
     return summary | _water_summary(results) | common.score_summary(results.score)
 

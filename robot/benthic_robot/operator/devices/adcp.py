@@ -4,38 +4,83 @@ import re
 from contextlib import closing
 
 from benthic_robot.board.interface import Board, SerialLine, Task
-from benthic_robot.devices import driver_of
-from benthic_robot.operator.exam import Exam
-from benthic_robot.operator.setup.probes import Found, Line
-from benthic_robot.protocols import argonaut
-from benthic_shared.settings.mission import Profile
+from benthic_robot.drivers.models import open_adcp
+from benthic_robot.operator.exam import Doubt, Exam
+from benthic_robot.operator.setup.probes import Found, Line, Value
+from benthic_robot.protocols import argonaut, nortek, rdi
+from benthic_shared.settings.mission import Mission, Rail
 from benthic_shared.settings.wiring import Wiring
 
 _WAKE_S = 3.0
 _BANNER_S = 0.8
-_ADCP_BAUDS = (9600, 19_200, 38_400, 57_600, 115_200, 4800, 2400, 1200)
-_ADCP_NUDGES = (b"", argonaut.ESCAPE, argonaut.ESCAPE + b"\r")
-# At its prompt it echoes, adds a line feed, and refuses the escape as a command.
-_ADCP_REPLY = re.compile(rb"(?is)sontek|\+\+\+\r\n.*\r\n>\Z")
+_BAUDS = (9600, 115_200, 19_200, 38_400, 57_600, 4800, 2400, 1200)
+_TITLES = {"argonaut": "Argonaut", "rdi": "RDI", "nortek": "Nortek"}
+_BANNERS = {
+    "rdi": rdi.BANNER,
+    "nortek": nortek.BANNER,
+    # At its prompt it echoes, adds a line feed, and refuses the escape as a command.
+    "argonaut": re.compile(rb"(?is)sontek|\+\+\+\r\n.*\r\n>\Z"),
+}
+# The Argonaut's come last, since an RDI at its prompt would answer them in the same way.
+_NUDGES = (
+    ((rdi.SOFT_BREAK, 0.0),),
+    nortek.BREAK,
+    ((argonaut.ESCAPE, 0.0),),
+    ((argonaut.ESCAPE + b"\r", 0.0),),
+)
 
 
 def check(exam: Exam) -> Task[str]:
-    wiring, profile = exam.wiring.adcp, exam.mission.profile if exam.mission else Profile()
-    with closing(driver_of("adcp", wiring)(exam.board, wiring)) as adcp:
-        yield from adcp.configure(profile)
-    return f"accepts {profile.cells} cells of {profile.cell_size_m:g} m, {profile.average_s} s"
+    wiring, mission = exam.wiring.adcp, exam.mission or Mission(Rail(1.0))
+    assert wiring is not None
+    with closing(open_adcp(exam.board, wiring)) as adcp:
+        refused = yield from adcp.configure(mission)
+    profile = mission.profile
+    said = f"accepts {profile.cells} cells of {profile.cell_size_m:g} m, {profile.average_s} s"
+    if wiring.model != "argonaut":
+        cells = f"accepts {profile.cells} cells of {profile.cell_size_m:g} m"
+        taken = "accepts its command file" if wiring.command_file else cells
+        said = (
+            f"{_TITLES[wiring.model]}, {taken}, with a record every {adcp.interval_s:g} s or less"
+        )
+    return Doubt(f"{said}, but not '{refused[0]}'; see adcp.commands") if refused else said
 
 
-def ask_argonaut(board: Board, port: str, old: Wiring) -> Task[list[Found]]:
-    for baud in _ADCP_BAUDS:
+def wake_any(board: Board, port: str, old: Wiring) -> Task[list[Found]]:
+    """Each maker's way of waking is only stray text to the others. It is left switched off."""
+    for baud in _BAUDS:
         with closing(Line(board, SerialLine(port, baud, stop_bits=2))) as line:
-            # A BREAK wakes it at any speed, but some adapters cannot send one.
-            yield from line.send_break()
-            waits_s = _WAKE_S if baud == _ADCP_BAUDS[0] else _BANNER_S, _BANNER_S, _BANNER_S
-            for nudge, wait_s in zip(_ADCP_NUDGES, waits_s, strict=True):
-                if (yield from line.ask(nudge, _ADCP_REPLY.search, wait_s)):
-                    yield from line.ask(b"\r", argonaut.has_prompt, _WAKE_S)
-                    off = argonaut.encode(argonaut.POWER_OFF)
-                    yield from line.ask(off, argonaut.is_accepted, _WAKE_S)
-                    return [Found(port, f"Argonaut at {baud} baud", {"baud": baud})]
+            if model := (
+                yield from _maybe_woken(line, _WAKE_S if baud == _BAUDS[0] else _BANNER_S)
+            ):
+                yield from _switch_off(line, model)
+                keys: dict[str, Value] = {"baud": baud}
+                if model != (old.adcp and old.adcp.model):
+                    keys["model"] = model
+                return [Found(port, f"{_TITLES[model]} at {baud} baud", keys)]
     return []
+
+
+def _maybe_model(heard: bytes) -> str | None:
+    return next((model for model, banner in _BANNERS.items() if banner.search(heard)), None)
+
+
+def _maybe_woken(line: Line, wait_s: float) -> Task[str | None]:
+    # A BREAK wakes it at any speed, but some adapters cannot send one.
+    yield from line.send_break()
+    model = yield from line.ask(b"", _maybe_model, wait_s)
+    for nudge in _NUDGES:
+        for part, pause_s in nudge:
+            model = model or (yield from line.ask(part, _maybe_model, pause_s or _BANNER_S))
+    return model
+
+
+def _switch_off(line: Line, model: str) -> Task[None]:
+    if model == "nortek":
+        for command in (nortek.CONFIRM, nortek.POWER_OFF):
+            yield from line.ask(nortek.encode(command), nortek.maybe_reply, _WAKE_S)
+    elif model == "rdi":
+        yield from line.ask(rdi.encode(rdi.POWER_OFF), bool, _WAKE_S)
+    else:
+        yield from line.ask(b"\r", argonaut.has_prompt, _WAKE_S)
+        yield from line.ask(argonaut.encode(argonaut.POWER_OFF), argonaut.is_accepted, _WAKE_S)

@@ -20,6 +20,7 @@ class Ports:
     serial: tuple[str, ...]
     i2c: tuple[str, ...]
     video: tuple[str, ...]
+    gpio: tuple[str, ...] = ()
 
 
 def usual_folder(config: Path) -> Path:
@@ -32,14 +33,15 @@ def list_ports(folder: Path, named: Iterable[str] = ()) -> Ports:
     entries = sorted(folder.iterdir())
     i2c = [path for path in entries if path.name.startswith("i2c") and not path.is_dir()]
     video = [path for path in entries if path.name.startswith("video")]
+    gpio = [path for path in entries if path.name.startswith("gpiochip")]
     if folder.resolve() == _SYSTEM_FOLDER:
         # The system's folder also holds watchdogs and the like, which even opening would upset.
         serial = [path for path in entries if _SERIAL.fullmatch(path.name)]
         serial = [path for path in serial if path.name not in _consoles()]
     else:
-        serial = [path for path in entries if path not in i2c + video]
+        serial = [path for path in entries if path not in i2c + video + gpio]
     serial += [Path(name) for name in named if Path(name).is_relative_to(folder)]
-    return Ports(_once(path for path in serial if path.is_char_device()), _once(i2c), _once(video))
+    return Ports(*map(_once, (filter(Path.is_char_device, serial), i2c, video, gpio)))
 
 
 def stable_name(folder: Path, port: str, section: str, old_name: str) -> str:

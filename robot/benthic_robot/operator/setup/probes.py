@@ -8,7 +8,7 @@ one finds, as garbage if the speed is wrong, and does that device no harm:
    low pulse, which at any speed reads as a byte with only high bits set.
    A MIP IMU's ping follows, a byte at a time, for a silent 3DM-G's sake. At its speed those bytes
    only ask for readings, and at a lower one each is such a pulse.
-3. A current Roboteq acts only on lines that start with `!`, `^` or `%`, and the ADCP on keywords.
+3. A current Roboteq acts only on lines that start with `!`, `^` or `%`, and an ADCP on keywords.
 """
 
 import re

@@ -7,7 +7,7 @@ from benthic_ground.rail.read.adcp_lines import ProfileCollector, most_cells
 from benthic_robot.protocols.argonaut import optional_commands
 from benthic_shared.settings.mission import Profile
 from benthic_shared.settings.wiring import AdcpWiring
-from benthic_sim.devices import adcp as fake
+from benthic_sim.devices import argonaut as fake
 from tests.support.rigs import Bench, texts
 
 # Heading 30 degrees, 20,000 counts of pressure, and an integrated cell from 1 to 5 m.

@@ -43,7 +43,8 @@ def product(row: Floats, matrix: Floats) -> Floats:
     for i in range(1, len(matrix), 2):
         odd = odd + row[i] * load(matrix[i])
         even = even + row[i + 1] * load(matrix[i + 1])
-    return even + odd
+    whole: Floats = even + odd
+    return whole
 
 
 @hot

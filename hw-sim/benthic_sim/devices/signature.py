@@ -1,0 +1,170 @@
+"""A Nortek Signature1000, looking up. Only bursts along four beams are modelled."""
+
+import calendar
+import re
+import struct
+import time
+
+from benthic_sim.devices.janus import Janus, as_byte
+from benthic_sim.devices.serial_fake import SerialFake
+from benthic_sim.physics.world import World
+
+_BANNER = b"\r\nSignature1000 - NORTEK AS.\r\nVersion 2214_12\r\nCOMMAND MODE\r\nOK\r\n"
+_BREAK = "@@@@@@K1W%!QK1W%!Q"
+_CONFIRM_S = 60.0
+_SERIAL = 100_001
+_CLOCK_RATE = 1 - 15e-6
+_AIR_DBAR = 10.13
+_DEFAULTS = {
+    "PLAN": 'MIAVG=600,AVG=1,SA=35.0,BURST=0,MIBURST=1800,FN="data.ad2cp",SO=0,FREQ=1000',
+    "BURST": 'NC=20,NB=4,CS=1.0,BD=0.1,CY="BEAM",SR=4,NS=1024,VR=2.5,DF=3',
+    "USER": "POFF=0.00,DECL=0.00",
+}
+_LIMITS = {
+    "NC": (1, 128),
+    "CS": (0.2, 2),
+    "BD": (0.1, 28),
+    "SR": (1, 16),
+    "NB": (4, 4),
+    "DF": (3, 3),
+}
+_MATRIX = (1.1831, 0, -1.1831, 0), (0, -1.1831, 0, 1.1831), (0.5518, 0) * 2, (0, 0.5518) * 2
+
+
+def _pairs(text: str) -> dict[str, str]:
+    return {key: value for key, _, value in (pair.partition("=") for pair in text.split(","))}
+
+
+def _sum(data: bytes) -> bytes:
+    total = 0xB58C + sum(data[0:-1:2]) + 256 * (sum(data[1::2]) + len(data) % 2 * data[-1])
+    return struct.pack("<H", total % 65_536)
+
+
+def _record(kind: int, data: bytes) -> bytes:
+    header = bytes([0xA5, 10, kind, 0x10]) + struct.pack("<H", len(data)) + _sum(data)
+    return header + _sum(header) + data
+
+
+class FakeSignature(SerialFake):
+    def __init__(self, world: World, baud: int = 9600) -> None:
+        super().__init__(world)
+        self.baud = baud
+        self._janus = Janus(world, 25.0, 0.025)
+        self.settings = {name: _pairs(text) for name, text in _DEFAULTS.items()}
+        self.mode = "asleep"
+        self.clock_offset_s = 0.0
+        self.heads_its_stream = True  # with its settings; a real one may not
+        self._line, self._error = "", '0,"No error",""'
+        self._heard_s = self._started_s = 0.0
+        self._pings = 0
+
+    def receive(self, data: bytes, now_s: float) -> None:
+        for character in data.decode("latin-1"):
+            self._line = self._line[-400:] + character
+            if self._line.endswith(_BREAK):
+                busy, self._line = self.mode in ("measuring", "confirming"), ""
+                self.mode, self._heard_s = "confirming" if busy else "command", now_s
+                self._send(b"\r\nCONFIRM\r\nOK\r\n" if busy else _BANNER, now_s + 0.1)
+            elif character == "\n" and self.mode in ("command", "confirming"):
+                (name, _, rest), self._line = self._line.strip().partition(","), ""
+                self._send(self._execute(name.upper(), rest, now_s), now_s + 0.02)
+
+    def tick(self, now_s: float) -> None:
+        if self.mode == "confirming" and now_s - self._heard_s > _CONFIRM_S:
+            self.mode = "measuring"
+        plan, burst = self.settings["PLAN"], self.settings["BURST"]
+        if self.mode != "measuring" or (plan["SO"], plan["BURST"]) != ("1", "1"):
+            return
+        while (due_s := self._due_s()) + 0.5 / float(burst["SR"]) <= now_s:
+            self._pings += 1
+            if now_s - due_s < 1:
+                self._send(self._burst(due_s), due_s + 1 / float(burst["SR"]))
+
+    def _due_s(self) -> float:
+        burst = self.settings["BURST"]
+        bursts, ping = divmod(self._pings, int(burst["NS"]))
+        own_s = bursts * float(self.settings["PLAN"]["MIBURST"]) + ping / float(burst["SR"])
+        return self._started_s + own_s / _CLOCK_RATE
+
+    def _execute(self, name: str, rest: str, now_s: float) -> bytes:
+        given, section = _pairs(rest), self.settings.get(name.removeprefix("SET"), {})
+        if name == "MC":
+            self.mode = "command"
+            return _BANNER
+        if self.mode != "command":
+            return self._refuse("Not in command mode")
+        if name in ("GETERROR", "GETALL"):
+            return (
+                f"{self._error}\r\n" if name == "GETERROR" else self._listing()
+            ).encode() + b"OK\r\n"
+        if name in ("SAVE", "START"):
+            for key, (low, high) in _LIMITS.items():
+                if not low <= float(self.settings["BURST"][key]) <= high:
+                    return self._refuse(f"Invalid setting: {key}", f"{key}=([{low};{high}])")
+        if name == "START":
+            self.mode, self._started_s, self._pings = "measuring", now_s + 2.0, 0
+            heads = self.heads_its_stream and self.settings["PLAN"]["SO"] == "1"
+            return b"OK\r\n" + _record(0xA0, b"\x10" + self._listing().encode() + b"\0") * heads
+        if name == "SETCLOCK":
+            parts = (
+                int(given[key]) for key in ("YEAR", "MONTH", "DAY", "HOUR", "MINUTE", "SECOND")
+            )
+            self.clock_offset_s = calendar.timegm(tuple(parts)) - now_s * _CLOCK_RATE
+        elif name == "SETDEFAULT":
+            self.settings = {key: _pairs(text) for key, text in _DEFAULTS.items()}
+        elif name == "POWERDOWN":
+            self.mode = "asleep"
+        elif given.keys() <= section.keys() and all(
+            re.fullmatch(r'[\d.]+|".*"', v) for v in given.values()
+        ):
+            section.update(given)
+        elif name != "SAVE":
+            return self._refuse("Invalid command or argument")
+        return b"OK\r\n"
+
+    def _refuse(self, text: str, limits: str = "") -> bytes:
+        self._error = f'64,"{text}","{limits}"'
+        return b"ERROR\r\n"
+
+    def _listing(self) -> str:
+        matrix = (
+            f"M{r}{c}={v:.4f}" for r, row in enumerate(_MATRIX, 1) for c, v in enumerate(row, 1)
+        )
+        lines = [
+            'GETCLOCKSTR,TIME="2026-01-01 00:00:00"',
+            f'ID,STR="Signature1000",SN={_SERIAL}',
+            *(
+                ",".join([f"GET{name}", *map("=".join, v.items())])
+                for name, v in self.settings.items()
+            ),
+            f"GETXFBURST,ROWS=4,COLS=4,{','.join(matrix)}",
+            *(
+                f"BEAMCFGLIST,BEAM={n + 1},THETA=25.00,PHI={p}"
+                for n, p in enumerate((0, -90, 180, 90))
+            ),
+        ]
+        return "".join(f"{line}\r\n" for line in lines)
+
+    def _burst(self, time_s: float) -> bytes:
+        burst, senses, data = self.settings["BURST"], self._janus.senses(), bytearray(76)
+        size_m, blank_m, count = float(burst["CS"]), float(burst["BD"]), int(burst["NC"])
+        cells = self._janus.ping(
+            blank_m + size_m, size_m, count, float(self.settings["PLAN"]["SA"])
+        )
+        whole_s, part_s = divmod(time_s * _CLOCK_RATE + self.clock_offset_s, 1)
+        year, month, *rest = time.gmtime(whole_s)[:6]
+        clock = year - 1900, month - 1, *rest, int(10_000 * part_s)
+        struct.pack_into("<2BHI6BH", data, 0, 3, 76, 0xEF, _SERIAL, *clock)
+        dbar = senses.pressure_dbar + _AIR_DBAR - float(self.settings["USER"]["POFF"])
+        water = 15_070, round(100 * senses.temperature_c), max(0, round(1000 * dbar))
+        attitude = round(100 * senses.x_bearing_deg) % 36_000, round(-100 * senses.lean_deg), 0
+        shape = 4 << 12 | 2 << 10 | count, round(1000 * size_m), round(100 * blank_m)
+        struct.pack_into("<HhIH2h3H", data, 16, *water, *attitude, *shape)
+        struct.pack_into("<H6x3hHH2xb", data, 38, 180, 0, 0, 16_384, 10_000, 0x4321, -3)
+        struct.pack_into("<2I", data, 68, 4 << 25 | 1 << 1, self._pings)
+        # Beam 1 slants towards x, and the others follow clockwise.
+        echoes = [cell[beam] for beam in (0, 3, 1, 2) for cell in cells]
+        data += struct.pack(f"<{len(echoes)}h", *(round(1000 * each.away_m_s) for each in echoes))
+        data += bytes(as_byte(2 * each.strength_db) for each in echoes)
+        data += bytes(as_byte(min(100, 100 * each.correlation)) for each in echoes)
+        return _record(0x15, bytes(data))

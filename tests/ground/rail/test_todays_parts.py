@@ -1,0 +1,88 @@
+"""From the logs of today's devices to a track, a flow, a level and the ADCP's own file."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benthic_ground import analyse, read_adcp
+from benthic_sim.physics.sites import SITES
+from benthic_sim.rail.faults import Fault
+from benthic_sim.rail.record import record
+from tests.support.commands import benthic
+from tests.support.rigs import Bench
+
+
+@pytest.mark.parametrize("kit", ["today", pytest.param("today-rdi", marks=pytest.mark.slow)])
+def test_the_inlet(tmp_path, kit):
+    logs, out = tmp_path / "logs", tmp_path / "out"
+    record(SITES["inlet"], 2, 500, logs, None, [Fault(250, "stuck", "adcp", 8)], kit)
+    benthic("process", logs, "--out", out, "--truth", logs / "truth.csv").ok()
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["truth"]["rmse_m"] < 0.03
+    assert summary["flow"]["good_cells"] > 50
+    truth = pd.read_csv(logs / "truth_discharge.csv")
+    whole = pd.read_csv(out / "traversals.csv").dropna(subset="total_discharge_m3_s")
+    true_m3_s = np.interp((whole.start_s + whole.end_s) / 2, truth.time_s, truth.discharge_m3_s)
+    assert len(whole) >= 1
+    assert whole.total_discharge_m3_s.to_numpy() == pytest.approx(true_m3_s, rel=0.1)
+    level = pd.read_csv(out / "water_level.csv")
+    true_m = np.interp(level.time_s, truth.time_s, truth.water_level_m)
+    assert level.water_level_m.to_numpy() == pytest.approx(true_m, abs=0.05)
+
+
+@pytest.fixture(scope="module")
+def marina(tmp_path_factory):
+    """Its Signature sends no settings by itself, and its Bar30 is 0.4 m out."""
+    bench = Bench(kit="today")
+    bench.rig.fakes["adcp"].heads_its_stream = False
+    bench.rig.fakes["pressure"].offset_mbar = 40
+    bench.start(tmp_path_factory.mktemp("marina")).wait(260)
+    bench.finish()
+    return bench
+
+
+def test_export_gives_the_depth_and_a_file_with_its_settings(marina, tmp_path):
+    assert "depth.csv, adcp.ad2cp" in benthic("export", marina.log_dir, "--out", tmp_path).ok()
+    depth = pd.read_csv(tmp_path / "depth.csv")
+    assert depth.depth_m.std() < 0.01
+    assert 0.25 < depth.depth_m.mean() - marina.world.depth_m < 2 * depth.zero_sd_m.mean()
+    data = read_adcp(tmp_path / "adcp.ad2cp")
+    assert data.attrs["instrument"] == "Nortek Signature1000"
+    assert str(data.time.values[0]).startswith("2026-06-01T00:00:0")
+    assert (
+        "Use --format ad2cp"
+        in benthic("export", marina.log_dir, "--out", tmp_path, "--format", "pd0").err
+    )
+
+
+def level_from(marina, tmp_path, *options):
+    """Without the ADCP."""
+    benthic("export", marina.log_dir, "--out", tmp_path / "tables").ok()
+    said = benthic("process", tmp_path / "tables", "--out", tmp_path, *options).ok()
+    level = pd.read_csv(tmp_path / "water_level.csv").query("source == 'depth.csv'")
+    return said, level.water_level_m.mean() - marina.world.depth_m, level.water_level_sd_m.mean()
+
+
+def test_a_level_from_the_bar30_alone_says_how_rough_it_is(marina, tmp_path):
+    said, error_m, sd_m = level_from(marina, tmp_path)
+    assert "zero is in doubt by 0.30 m" in said
+    assert 0.25 < error_m < 2 * sd_m
+
+
+def test_a_gauge_for_some_of_the_time_mends_its_zero(marina, tmp_path):
+    (tmp_path / "gauge.csv").write_text("time_s,water_level_m\n0,3.4\n30,3.4\n60,3.4\n")
+    said, error_m, sd_m = level_from(marina, tmp_path, "--gauge", tmp_path / "gauge.csv")
+    assert "zero is in doubt" not in said
+    assert abs(error_m) < 0.01 < sd_m < 0.03
+
+
+def test_an_adcp_that_is_mounted_otherwise_than_declared_is_named(tmp_path):
+    bench = Bench(kit="today-rdi")
+    bench.wiring = replace(bench.wiring, adcp=replace(bench.wiring.adcp, x_axis_deg=90))
+    bench.start(tmp_path).wait(260)
+    bench.finish()
+    warnings = analyse(tmp_path).summary["warnings"]
+    assert any("x axis is at 90 degrees as given, but" in text for text in warnings)

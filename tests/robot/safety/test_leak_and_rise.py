@@ -1,0 +1,74 @@
+from dataclasses import replace
+
+import pytest
+
+from benthic_shared.forecast.soundness import Measured, concerns
+from benthic_shared.log.records import Phase, Release, field_text
+from benthic_shared.settings.sampling import Schedule
+from benthic_sim.rail.faults import Fault
+from tests.support.rigs import Bench, texts
+
+
+def launch(folder, site="marina", release_s=3.0, **schedule):
+    bench = Bench(site, kit="today")
+    motor = replace(bench.wiring.motor, release_s=release_s)
+    bench.wiring = replace(bench.wiring, motor=motor, adcp=None)
+    bench.mission = replace(bench.mission, schedule=Schedule(**schedule))
+    return bench.start(folder)
+
+
+@pytest.mark.parametrize(
+    "state", ["hopping", "asleep", "paused", "parked", "finished", "restarted"]
+)
+def test_a_leak_fires_the_release_within_two_seconds(tmp_path, state):
+    schedules = {"asleep": {"start_delay_s": 900}, "finished": {"duration_h": 0.002}}
+    bench = launch(tmp_path, **schedules.get(state, {}))
+    bench.wait(12.3)
+    if state == "hopping":
+        bench.wait_for(lambda: bench.world.thrust_n > 1, step_s=0.1)
+    elif state == "paused":
+        bench.run.keeper.pause()
+    elif state == "parked":
+        bench.rig.inject(Fault(0, "full_card", duration_s=99))
+    bench.wait(0 if state == "hopping" else 8)
+    reached = {"asleep": bench.progress.phase == Phase.SLEEP, "hopping": True, "restarted": True}
+    assert reached.get(state) or getattr(bench.standing, state)
+    assert not bench.run.finished
+    bench.rig.inject(Fault(0, "leak", duration_s=1e6))
+    if state == "restarted":
+        bench.rig.inject(Fault(0, "killed", "controller"))
+    bench.wait(2)
+    assert (bench.standing.release, bench.world.duty) == (Release.DUE, 0)
+    bench.wait(6)
+    assert bench.rig.motor.release_on_s > 2.8
+
+
+def test_with_no_release_a_leak_parks_it(tmp_path):
+    bench = launch(tmp_path, release_s=None)
+    assert concerns(bench.mission, bench.wiring, Measured()) == []
+    bench.wait(10)
+    bench.rig.inject(Fault(0, "leak", duration_s=1))
+    bench.wait(5)
+    assert field_text(bench.standing.cause).startswith("leak: ")
+    assert bench.rig.motor.release_on_s == 0
+
+
+def test_check_says_what_would_go_unseen():
+    bench = Bench("tank", kit="today")
+    mission = replace(bench.mission, schedule=Schedule(interval_s=3600))
+    found = concerns(mission, replace(bench.wiring, suspend_command=("rtcwake",)), Measured())
+    assert [text.split(";")[0] for text, _ in found] == [
+        "a leak goes unseen while the board is suspended",
+        "a loose robot must rise by about 1.1 m to be noticed, and would reach the surface first",
+    ]
+
+
+@pytest.mark.parametrize("site", ["inlet", "cable"])
+def test_a_robot_that_leaves_its_rail_parks_and_waves_or_a_cable_are_no_cause(tmp_path, site):
+    bench = launch(tmp_path, site)
+    bench.wait(200)
+    assert not bench.standing.parked
+    bench.rig.inject(Fault(0, "off_rail"))
+    bench.wait(45)
+    assert field_text(bench.standing.cause).startswith("off_rail: it has risen by")
+    assert any("left its rail" in text for text in texts(bench.finish()))

@@ -1,0 +1,65 @@
+"""Today's devices on ptys and sockets, with the daemons in their own processes."""
+
+import json
+import os
+import time
+import tty
+from contextlib import closing
+from random import Random
+
+import pytest
+import yaml
+
+from tests.support.commands import benthic, eventually
+from tests.support.ensembles import FORMATS, REAL_FILES, noisy_pieces, real_records
+from tests.support.served import served_robot
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_inlet_on_ptys(tmp_path):
+    with served_robot(
+        tmp_path, "--devices", "today", "--speed", 40, "--seed", 2, site="inlet"
+    ) as robot:
+        assert "READY to dive" in robot("check", tmp_path / "mission.yaml").ok()
+        heading, _, line = robot("watch", "--lines", 2).ok().splitlines()
+        assert (heading.split()[-2:], line.split()[-1]) == (["depth", "wet"], "0")
+        robot.start().ok()
+        eventually(lambda: robot.status()["traversals"] >= 2, 240)
+        status = robot.status()
+        assert set(status["health"].values()) == {"ok"}
+        assert float(status["sensors"]["depth"]) == pytest.approx(3, abs=1)
+    out = tmp_path / "out"
+    said = benthic(
+        "process", tmp_path / "logs", "--out", out, "--truth", tmp_path / "truth.csv"
+    ).ok()
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["truth"]["rmse_m"] < 0.03
+    assert summary["flow"]["good_cells"] > 40
+    assert "Discharge: " in said
+    assert "Water level: " in said
+
+
+@pytest.mark.parametrize(("name", "model"), REAL_FILES.items())
+def test_a_real_file_comes_back_out_of_the_log(tmp_path, name, model):
+    """The player answers no command, as an instrument whose dialogue is unknown would not."""
+    records, (player, port) = real_records(name), os.openpty()
+    tty.setraw(port)
+    with served_robot(tmp_path) as robot, closing(os.fdopen(player, "wb", 0)) as line:
+        wiring = yaml.safe_load((tmp_path / "robot.yaml").read_text())
+        wiring["adcp"] = {"device": os.ttyname(port), "model": model, "baud": 115_200}
+        (tmp_path / "robot.yaml").write_text(yaml.safe_dump(wiring))
+        robot.start().ok()
+        os.read(player, 1)  # so the driver has the port open
+        for piece in noisy_pieces(records, Random(name)):
+            while piece:
+                piece = piece[line.write(piece) :]
+            time.sleep(0.005)
+        eventually(lambda: robot.status()["health"]["adcp"] == "ok")
+        time.sleep(1.5)
+    os.close(port)
+    benthic(
+        "export", tmp_path / "logs", "--out", tmp_path / "a.bin", "--format", FORMATS[model]
+    ).ok()
+    assert len(records) >= 22
+    assert (tmp_path / "a.bin").read_bytes() == b"".join(records)
