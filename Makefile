@@ -21,6 +21,7 @@ test-install: $(VENV)/installed-dev
 	$(BIN)/pytest -m install
 
 # Builds each card, and boots one in QEMU. Needs root, and takes over half an hour.
+# DEVICES=today gives it those parts.
 test-board: $(VENV)/installed-dev
 	CI=true $(BIN)/pytest -m board -x -v -s
 

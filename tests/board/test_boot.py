@@ -26,6 +26,7 @@ from tests.support.served import served_robot
 pytestmark = pytest.mark.board
 
 ROBOT = "field@benthic.local"
+KIT = os.environ.get("DEVICES") or "published"
 # Two virtual radios inside the guest: the robot's own, and one for a laptop.
 RADIOS = """
     sudo modprobe mac80211_hwsim
@@ -38,7 +39,7 @@ RADIOS = """
 
 @pytest.fixture(scope="module")
 def sim(tmp_path_factory):
-    with served_robot(tmp_path_factory.mktemp("sim"), "--seed", 3) as robot:
+    with served_robot(tmp_path_factory.mktemp("sim"), "--seed", 3, "--devices", KIT) as robot:
         yield robot
 
 
@@ -57,6 +58,8 @@ def guest(tmp_path_factory, sim):
     shutil.copy(Path(__file__).with_name("visitor.py"), folder)
     wiring = re.sub(r"\w+_dir: .*\n", "", (sim.folder / "robot.yaml").read_text())
     wiring = wiring.replace("dev/i2c", "dev/usb-i2c").replace("dev/video", "dev/camera")
+    # The emulated chip's own lines, which always read low.
+    wiring = wiring.replace("dev/gpiochip0", "/dev/gpiochip0").replace("line: 17", "line: 7")
     wiring = wiring.replace(" dev/", " /dev/benthic/").replace("\n", "\r\n")
     with emulated_board(folder, sim.folder / "dev") as guest:
         guest.write_on_card("robot.yaml", wiring.encode("utf-8-sig"))  # as Notepad saves it
@@ -190,7 +193,7 @@ def test_the_field_guide_from_the_bench_to_the_launch(follow, sim):
     checked = follow("benthic-robot check")
     assert checked.endswith("READY to dive\n")
     assert "not synchronised" in checked
-    assert "not fitted" not in checked
+    assert checked.count("not fitted") == (0 if KIT.startswith("today") else 2)
     assert not sim.truth().thrust_n.any()
     follow("benthic-robot jog right")
     assert sim.truth().thrust_n.max() > 0.5
@@ -229,7 +232,9 @@ def test_the_field_guide_from_recovery_to_a_report(follow, guest, sim):
     print(*(f"{e.time_s:7.1f} {e.source}: {e.text}" for e in recording.events), sep="\n")
     assert not [text for text in texts(recording) if re.search("hung|died|not found", text)]
     assert len(recording.images) > 10
-    assert recording.profiles
+    assert json.loads((results / "summary.json").read_text())["flow"]["good_cells"] > 20
+    steps_s = np.diff(recording.imu.time_s)
+    print(f"IMU: {len(steps_s)} samples, {np.sum(steps_s > 1.9 * np.median(steps_s))} gaps")
 
     # Each boot has a clock of its own, and the truth is on the host's.
     second = next(path for path in find_segments(logs) if "run-000002" in str(path))

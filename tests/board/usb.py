@@ -118,9 +118,14 @@ class I2cAdapter(_Device):
             return b"\1" if self._acknowledged else b"\2"
         self._acknowledged, self._bus = True, self._bus or SocketI2c(self._served)
         try:
-            if request >= 4 and reading & 1:
+            # The request's low bits say whether the message begins and ends its transfer.
+            if request == 7 and reading & 1:
+                return self._bus.read_bytes(address, size)
+            if request == 7 and len(data) == 1:
+                self._bus.write_byte(address, data[0])
+            elif request >= 4 and reading & 1:
                 return bytes(self._bus.read_i2c_block_data(address, self._register, size))
-            if request >= 4 and data:
+            elif request >= 4 and data:
                 self._register = data[0]
                 for offset, value in enumerate(data[1:]):
                     self._bus.write_byte_data(address, data[0] + offset, value)
