@@ -41,6 +41,7 @@ PARTS = {
     "flock-speed": flock.print_speed,
     "chain": chain.run,
     "footprint": footprint.run,
+    "hour": footprint.run_for_an_hour,
     "speed": speed.run,
 }
 

@@ -18,12 +18,12 @@ from tests.support.served import served_robot, service
 
 _WATCH_S = 102  # three hops with their dwells
 _LIMITS = {
-    "Share of one core": "1 %",
-    "Memory (PSS)": "40 MiB",
+    "Share of one core": "1 %; `today` 2 %",
+    "Memory (PSS)": "40 MiB; `today` 50",
     "Lateness of a magnetometer reading, 99th percentile": "",
     "`status`, over a bare Python start": "5",
     "The same from the bundle, over `python3 -IS`": "5",
-    "Logged in a day, without images": "100 MB",
+    "Logged in a day, without images": "100 MB at 16 Hz",
 }
 
 
@@ -33,6 +33,15 @@ def cpu_s(pids):
 
 def pss_mib(pid):
     return int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) / 1024
+
+
+def logged_bytes(scratch):
+    return sum(path.stat().st_size for path in find_segments(scratch / "logs"))
+
+
+def logged(scratch, stream):
+    segments = find_segments(scratch / "logs")
+    return np.concatenate([read_segment(s, maybe_read_header(s)).records[stream] for s in segments])
 
 
 def start_ratio(command, bare):
@@ -57,24 +66,22 @@ def status_ratios(scratch):
     ]
 
 
-def measure(scratch, sampling):
-    with served_robot(scratch) as robot, service(robot) as serving:
+def measure(scratch, sampling, kit="published"):
+    with served_robot(scratch, "--devices", kit) as robot, service(robot) as serving:
         mission = scratch / "mission.yaml"
         mission.write_text(mission.read_text().replace("sampling:\n", "sampling:\n" + sampling))
         robot.start().ok()
         eventually(lambda: robot.status()["state"] != "homing")
         status = robot.status()
         pids = [serving.pid, status["supervisor"], *status["daemons"].values()]
-        (segment,) = find_segments(scratch / "logs")
-        before_s, before_bytes = cpu_s(pids), segment.stat().st_size
+        before_s, before_bytes = cpu_s(pids), logged_bytes(scratch)
         time.sleep(_WATCH_S)
         share = (cpu_s(pids) - before_s) / _WATCH_S
-        day_mb = (segment.stat().st_size - before_bytes) / _WATCH_S * 86_400 / 1e6
+        day_mb = (logged_bytes(scratch) - before_bytes) / _WATCH_S * 86_400 / 1e6
         memory_mib = sum(map(pss_mib, pids))
-        records = read_segment(segment, maybe_read_header(segment)).records
         ratios = status_ratios(scratch)
     # The IMU keeps its own time, so it is the magnetometer that shows how punctual the daemons are.
-    times_s = records["magnetometer"]["time_s"]
+    times_s = logged(scratch, "magnetometer")["time_s"]
     jitter_ms = 1000 * np.quantile(np.abs(times_s - np.round(times_s * 20) / 20), 0.99)
     return (
         f"{100 * share:.2f} %",
@@ -86,10 +93,26 @@ def measure(scratch, sampling):
 
 
 def run(scratch):
-    blind, steered = (
+    steering = "  spacing_m: 1.07\n"
+    columns = (
         measure(scratch / "blind", ""),
-        measure(scratch / "steered", "  spacing_m: 1.07\n"),
+        measure(scratch / "steered", steering),
+        measure(scratch / "today", steering, "today"),
     )
-    rows = zip(_LIMITS, blind, steered, _LIMITS.values(), strict=True)
+    rows = zip(_LIMITS, *columns, _LIMITS.values(), strict=True)
     title = f"The service, supervisor and daemons at the marina, on {os.uname().machine}"
-    print_table(title, ["What", "Blind", "Steered", "Limit"], rows)
+    print_table(title, ["What", "Blind", "Steered", "Steered, `today`", "Limit"], rows)
+
+
+def run_for_an_hour(scratch):
+    """In real time, on ptys. The IMU's own clock shows any sample that is missing."""
+    with served_robot(scratch, "--devices", "today") as robot, service(robot) as serving:
+        robot.start().ok()
+        status = robot.status()
+        pids = [serving.pid, status["supervisor"], *status["daemons"].values()]
+        before_s = cpu_s(pids)
+        time.sleep(3600)
+        share, memory_mib = (cpu_s(pids) - before_s) / 3600, sum(map(pss_mib, pids))
+    periods = np.round(100 * np.diff(logged(scratch, "mip")["clock_s"]))
+    row = f"{len(periods) + 1}", f"{np.sum(periods - 1):.0f}", f"{share:.2%}", f"{memory_mib:.1f}"
+    print_table("An hour at 100 Hz", ["Samples", "Lost", "Share of a core", "MiB (PSS)"], [row])

@@ -2,13 +2,16 @@
 
 import subprocess
 import sys
+from importlib.resources import files
+from pathlib import Path
 from random import Random
 from typing import get_args, get_type_hints
 
 import pytest
 
 from benthic_robot.devices import DEVICES, load
-from benthic_shared.settings.wiring import SECTIONS, Wiring
+from benthic_shared.settings.schema import parse_settings
+from benthic_shared.settings.wiring import SECTIONS, Wiring, load_wiring
 from benthic_sim.devices.i2c_fake import I2cFake
 from benthic_sim.physics.sites import SITES
 from benthic_sim.rail.rig import wiring_text
@@ -42,7 +45,7 @@ def test_only_the_fitted_drivers_are_imported(tmp_path):
     )
     said = subprocess.check_output([sys.executable, "-c", script, tmp_path / "robot.yaml"])
     drivers = {name.removeprefix("benthic_robot.drivers.") for name in said.decode().split()}
-    assert drivers & {"roboteq", "microstrain", "ax500", "adcp", "mip"} == {
+    assert drivers & {"roboteq", "microstrain", "ax500", "adcp", "mip", "pressure"} == {
         "roboteq",
         "microstrain",
     }
@@ -67,3 +70,12 @@ def test_chips_share_a_bus_and_fail_alone():
     for address, problem in (0x76, "timed out"), (0x41, "Remote I/O"):
         with pytest.raises(OSError, match=problem):
             bus.write_byte(address, 0)
+
+
+def test_the_example_of_todays_parts_is_what_the_simulator_fits():
+    example = load_wiring(Path(str(files("benthic_robot") / "examples" / "robot-today.yaml")))
+    simulated = parse_settings(Wiring, wiring_text(SITES["inlet"], "today"), "")
+    for name in SECTIONS:
+        models = (getattr(getattr(each, name), "model", "") for each in (example, simulated))
+        assert len(set(models)) == 1
+    assert example.devices.keys() == simulated.devices.keys() == SECTIONS.keys()

@@ -1,4 +1,4 @@
-"""`make soak`: fourteen simulated days, hopping blind and steered."""
+"""`make soak`: fourteen simulated days, blind and steered, and two with each set of newer parts."""
 
 import sys
 import tempfile
@@ -10,18 +10,28 @@ from tests.benchmarks.measure import print_table
 from tests.soak import machine, run
 from tests.support import referee
 
-HOURS = 14 * 24
+# For each column: its hours, whether it steers, and its devices.
+RUNS = {
+    "Blind": (14 * 24, False, "published"),
+    "Steered": (14 * 24, True, "published"),
+    "`today`": (48, True, "today"),
+    "`today-rdi`": (48, False, "today-rdi"),
+}
 DEPLOYMENTS = 100
+WIRE_SEEDS = range(1, 4)
 
 
-def show(hour):
-    print(f"\rhour {min(hour, HOURS):.0f} of {HOURS}", end="", file=sys.stderr)
+def soak(name):
+    hours, steered, kit = RUNS[name]
 
+    def show(hour):
+        print(f"{name}: hour {min(hour, hours):.0f} of {hours}", file=sys.stderr)
 
-def soak(steered):
     with tempfile.TemporaryDirectory() as scratch:
-        report = show if steered else lambda hour: None
-        return run.soak(Path(scratch), HOURS, faults_per_hour=4, report=report, steered=steered)
+        outcome = run.soak(Path(scratch), hours, 4, report=show, steered=steered, kit=kit)
+        for seed in WIRE_SEEDS if kit != "published" else ():
+            outcome.broken += run.ride_out_wire_faults(Path(scratch, str(seed)), kit, seed)
+    return outcome
 
 
 def column(outcome):
@@ -55,11 +65,9 @@ LIMITS = {
 }
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        outcomes = list(pool.map(soak, (False, True)))
+        outcomes = list(pool.map(soak, RUNS))
     rows = zip(LIMITS, *map(column, outcomes), LIMITS.values(), strict=True)
-    print_table(
-        "Fourteen simulated days at the marina", ["What", "Blind", "Steered", "Limit"], rows
-    )
+    print_table("Simulated days at the marina", ["What", *RUNS, "Limit"], rows)
     if broken := [rule for outcome in outcomes for rule in run.broken_rules(outcome)]:
         sys.exit("; ".join(broken))
     print(f"The state machine: {DEPLOYMENTS} deployments...", flush=True)

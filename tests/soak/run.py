@@ -4,18 +4,22 @@ import gc
 import os
 import shutil
 from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from random import Random
 
+from benthic_robot.runtime.bus import Condition
 from benthic_shared.log.records import field_text
 from benthic_shared.settings.mission import Rule
 from benthic_shared.settings.sampling import Schedule
 from benthic_sim.rail.faults import Fault, draw_fault
+from benthic_sim.rail.parts import WIRE_FAULTS
 from tests.support.mistakes import UNDER_WAY
 from tests.support.referee import Referee
 from tests.support.rigs import Bench
 
 _RELEASE_S = 5.0
+_RECOVERY_S = 50.0
 _LONGEST_MISSION_H = 30
 _MISTAKEN_SHARE = 0.35
 _LOST_BY_A_CUT_S = 160  # the cut itself, and the time that was not yet saved
@@ -52,9 +56,9 @@ def _footprint():
     return len(gc.get_objects()), len(list(Path("/proc/self/fd").iterdir())), resident_kib
 
 
-def _launch(folder, random, steered, hours, mistaken):
+def _launch(folder, random, steered, kit, hours, mistaken):
     """Each mission has another robot and rail, and ends by firing its release."""
-    bench = Bench(seed=random.randrange(10_000), spacing_m=1.07 if steered else None)
+    bench = Bench(seed=random.randrange(10_000), kit=kit, spacing_m=1.07 if steered else None)
     bench.rig._truth = _Nowhere()
     if mistaken:
         random.choice(list(UNDER_WAY.values())).make(bench)
@@ -76,7 +80,7 @@ def _deploy(bench, random, hours, faults_per_hour, outcome):
         spans_s = [3000] + [300] * (faults_per_hour - 1)
         for at_s in sorted(start_s + random.uniform(0, span_s) for span_s in spans_s):
             bench.run.run_until(at_s)
-            bench.rig.inject(fault := draw_fault(random, at_s))
+            bench.rig.inject(fault := draw_fault(random, at_s, bench.rig.kit))
             outcome.faults += 1
             if fault.kind == "power_cut":
                 slept_s = bench.rig.time_s - bench.progress.time_s if bench.progress.wake_s else 0
@@ -102,13 +106,16 @@ def _deploy(bench, random, hours, faults_per_hour, outcome):
     bench.run.close()
 
 
-def soak(folder, hours, faults_per_hour, seed=1, report=lambda hour: None, steered=False):
+def soak(
+    folder, hours, faults_per_hour, seed=1, report=lambda hour: None, steered=False, kit="published"
+):
     """Missions follow one another. Some have a mistake in their set-up, and those are short."""
     random, outcome, hour = Random(seed), Outcome(), 0.0
     while hour < hours:
         mistaken = random.random() < _MISTAKEN_SHARE
         length_h = 1 if mistaken else random.randint(2, min(_LONGEST_MISSION_H, max(2, hours // 3)))
-        bench = _launch(folder / f"mission-{outcome.missions}", random, steered, length_h, mistaken)
+        logs = folder / f"mission-{outcome.missions}"
+        bench = _launch(logs, random, steered, kit, length_h, mistaken)
         _deploy(bench, random, length_h, faults_per_hour, outcome)
         shutil.rmtree(bench.log_dir)
         outcome.missions, outcome.mistakes = outcome.missions + 1, outcome.mistakes + mistaken
@@ -128,3 +135,20 @@ def broken_rules(outcome):
         "memory grew": min(resident_kib[-3:]) > max(resident_kib[:3]) + 8_000,
     }
     return outcome.broken + [rule for rule, broken in rules.items() if broken]
+
+
+def ride_out_wire_faults(folder, kit, seed):
+    """Each of today's devices is unplugged, silent, garbled and stuck in turn, in one patrol.
+
+    Returns the faults after which it was not sound again, and any broken rules.
+    """
+    random, bench, failures = Random(seed), Bench(seed=seed, kit=kit).start(folder), []
+    referee = Referee(bench)
+    faults = list(product(WIRE_FAULTS, ("imu", "adcp", "pressure", "leak")))
+    for kind, name in random.sample(faults, len(faults)):
+        bench.rig.inject(Fault(0, kind, name, duration_s := random.uniform(1, 90)))
+        bench.wait(duration_s + _RECOVERY_S)
+        if bench.run.bus.health(name).latest().condition != Condition.OK or bench.standing.parked:
+            failures.append(f"{name} did not recover from being {kind}")
+    bench.run.close()
+    return failures + referee.broken_rules()

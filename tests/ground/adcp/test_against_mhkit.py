@@ -21,9 +21,12 @@ from benthic_shared.log.ensembles import (
     measure_pd0,
     pd0_checksum,
 )
+from benthic_sim.rail.faults import Fault
 from tests.support.adcp_files import ad2cp_record
+from tests.support.commands import benthic
 from tests.support.mhkit_oracle import install_mhkit, run_mhkit
 from tests.support.outside import sample
+from tests.support.rigs import Bench
 
 pytestmark = pytest.mark.install
 SAVE_EACH_FRAME = """
@@ -129,3 +132,20 @@ def test_real_ensembles_marked_with_other_frames_and_facings_agree(mhkit, tmp_pa
         for path in (name, f"{name}.recorded.nc"):
             found = earth_m_s(read_adcp(tmp_path / path))[:2, :19]
             np.testing.assert_allclose(found[known], expected[known], atol=0.001, err_msg=path)
+
+
+@pytest.mark.parametrize(("kit", "kind"), [("today", "ad2cp"), ("today-rdi", "pd0")])
+def test_it_opens_what_the_robot_logged_across_a_reconnection(mhkit, tmp_path, kit, kind):
+    bench, path = Bench(kit=kit), tmp_path / f"logged.{kind}"
+    bench.rig.fakes["adcp"].heads_its_stream = False
+    bench.start(tmp_path / "logs").wait(30)
+    bench.rig.inject(Fault(0, "unplugged", "adcp", 3))
+    bench.rig.fakes["adcp"].heads_its_stream = True
+    bench.wait(40)
+    bench.finish()
+    benthic("export", tmp_path / "logs", "--out", path, "--format", kind).ok()
+    run_mhkit(mhkit, SAVE_EARTH, path)
+    expected = xr.load_dataset(f"{path}.nc").vel.values[:2].swapaxes(1, 2)
+    found, known = earth_m_s(read_adcp(path))[:2], np.isfinite(expected)
+    assert found.shape[1] - 1 <= expected.shape[1] > 45
+    np.testing.assert_allclose(found[:, : known.shape[1]][known], expected[known], atol=0.001)
