@@ -3,8 +3,9 @@
 import numpy as np
 
 from benthic_ground.adcp.quality import overall_flag, signal_tests
-from benthic_ground.common.arrays import Floats, within
+from benthic_ground.common.arrays import Booleans, Floats, robust_sd, within
 from benthic_ground.common.flags import Flag
+from benthic_ground.common.windows import running_mean
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.track.coupled import parameters as par
 from benthic_ground.rail.track.coupled.linear import Linear
@@ -13,7 +14,8 @@ from benthic_ground.rail.track.coupled.steps import Binned, Steps, bin_samples
 from benthic_ground.rail.track.estimate import Track
 from benthic_ground.rail.track.landmarks import Landmarks
 
-_CLEAR_OF_MARKER_M = 0.25
+_CLEAR_OF_MARKER_M, _PERHAPS_NEAR_M = 0.25, 1.0
+_CALMING_STEPS, _FLANK_SD, _FLANK_S = 5, 4.0, 2.0
 # Over a rough bed, speed grows with about this power of the height.
 _SHEAR_POWER = 1 / 6
 
@@ -39,7 +41,9 @@ def field_measurement(
     expected = np.einsum("ij,ij->i", terms.weight, values[terms.which])
     expected += values[par.FIELD_PER_THRUST] * effort_n
     nearest = np.searchsorted((markers_m[1:] + markers_m[:-1]) / 2, position_m)
-    near = np.abs(position_m - markers_m[nearest]) < _CLEAR_OF_MARKER_M
+    apart_m = np.abs(position_m - markers_m[nearest])
+    near = apart_m < _CLEAR_OF_MARKER_M
+    near |= _on_flank(field.mean - expected, middle_s, apart_m < _PERHAPS_NEAR_M)
     # A map's slope holds only near the point where it was taken.
     lost = sd_m > maps.span_m / maps.knots / 2
     index = np.column_stack([terms.which, np.full(len(steps), par.FIELD_PER_THRUST)])
@@ -48,6 +52,16 @@ def field_measurement(
         np.column_stack([slope, slope * (middle_s - steps.start_s)]),
         Terms(index, np.column_stack([terms.weight, effort_n])),
     )
+
+
+def _on_flank(miss: Floats, time_s: Floats, perhaps: Booleans) -> Booleans:
+    """A marker that is too faint for a visit still shows, wherever the track may put the robot."""
+    read = np.flatnonzero(np.isfinite(miss))
+    if len(read) < _CALMING_STEPS:
+        return np.zeros(len(miss), bool)
+    calm = running_mean(miss[read], _CALMING_STEPS)
+    odd = read[perhaps[read] & (np.abs(calm - np.median(calm)) > _FLANK_SD * robust_sd(calm))]
+    return within(time_s, time_s[odd] - _FLANK_S, time_s[odd] + _FLANK_S)
 
 
 def current_samples(recording: Recording, steps: Steps) -> Binned:
