@@ -94,7 +94,8 @@ def _imu_may_suffice(fits: list[PieceFit], model: Model, first: Model) -> bool:
 
 
 def _band_m(estimates: list[Estimate]) -> float:
-    return float(np.median(np.concatenate([part.track.position_sd_m for part in estimates])))
+    """A mean, so that a leg on which the model went astray counts against it."""
+    return float(np.mean(np.concatenate([part.track.position_sd_m for part in estimates])))
 
 
 def follow(recording: Recording, landmarks: Landmarks, piece: Piece, model: Model) -> Estimate:

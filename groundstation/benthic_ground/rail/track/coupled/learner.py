@@ -20,6 +20,7 @@ _MOST_EXTRA_PASSES = 4
 _LONGEST_STEP_SD = 1.5
 _SHAPE = par.MARKER_WIDTH, par.MARKER_LOBE, par.FIELD_DELAY
 _SETTLE_FROM_PASS = 6
+_HASTENING, _MOST_HASTE = 1.3, 3.0
 SURVEY_SD_M = 0.0005  # nobody places a marker more exactly
 _OVERRUN_M = 0.25  # the furthest that an end stop is taken to be beyond its marker
 PROFILE_BINS = 32
@@ -46,6 +47,7 @@ class Learner:
         self._start = model
         self._values, self._levels = model.values, model.levels
         self._passes = 0
+        self._ratio = self._haste = np.ones(len(model.levels))
         self.largest_rise = 1.0  # of any noise's variance, in the last pass
         self.assume(prior)
 
@@ -68,8 +70,11 @@ class Learner:
         if usable:
             found = np.sum([part.found for part in usable], axis=0)
             expected = np.sum([part.expected for part in usable], axis=0)
-            change = np.clip((found + 1) / (expected + 1), 0.2, 5)
-            change = np.where(learn_noise, change, 1)
+            ratio = np.where(learn_noise, (found + 1) / (expected + 1), 1)
+            # A faint source creeps towards its level, so each step the same way is made longer.
+            steady = (ratio - 1) * (self._ratio - 1) > 0
+            self._haste = np.where(steady, np.minimum(_HASTENING * self._haste, _MOST_HASTE), 1)
+            self._ratio, change = ratio, np.clip(ratio**self._haste, 0.2, 5)
             self._levels, self.largest_rise = self._levels * change, float(change.max())
         return evidence
 

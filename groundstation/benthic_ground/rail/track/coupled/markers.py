@@ -188,7 +188,8 @@ def place_measurement(
         on_side_m = np.hypot(on_side_m, 0.3 * width_m)  # the shape is not learnt yet
     # Readings from one spot share their error, so a long stay is worth only a few.
     still = (np.abs(speed_m_s) < _STILL_M_S) | (side == 0)
-    repeats = np.where(still, np.bincount(samples.visit, still)[samples.visit] / 4, 1)
+    spot = 2 * samples.visit + (share >= _PEAK_SHARE)
+    repeats = np.where(still, np.bincount(spot, still)[spot] / 4, 1)
     variance_m2 = np.where(side, on_side_m, either_side_m) ** 2 * np.maximum(repeats, 1)
     variance_m2 += (speed_m_s * samples.delay_s) ** 2
     weight = (samples.share > _WEAKEST_SHARE) / variance_m2

@@ -37,7 +37,7 @@ SOURCES = (
     Source("accelerometer bias", st.ACCEL_BIAS, "walk", 0.0005),
     Source("gyro bias", st.GYRO_BIAS, "walk", 0.0001),
     Source("field drift", st.FIELD_DRIFT, "walk", 0.0002),
-    Source("field along the rail", st.FIELD_DRIFT, "travel", 0.001),
+    Source("field along the rail", st.FIELD_DRIFT, "travel", 0.0004),
     Source("hop gain", st.HOP_GAIN, "hop", 0.06),
     Source("slow gain", st.SLOW_GAIN, "walk", 0.0003),
     Source("thrust", st.THRUST_ERROR, "steady thrust", 0.03),
