@@ -27,7 +27,7 @@ _LONG_UNLOCKED_S = 30.0
 _PLAIN_ERROR_SD = 4.0
 _LARGE_SHARE = 0.2  # of what is usual for its kind
 _LARGE_SHIFT_SHARE = 2.0  # a lag or a lever arm does not add up along the track
-_GUESSED_SHARE = 5.0
+_GUESSED_SHARE, _GUESSED_COMPASS_SHARE = 5.0, 0.6
 _AGREEING_SQUARES = 4.0
 # With no aids, the smoother must stay this near to dead reckoning, in its own deviations.
 _RECKONED_SHARE = 0.5
@@ -101,12 +101,14 @@ def _has_array(dive: Dive) -> bool:
 
 def _is_white(whole: Whole) -> bool:
     """Whether no lasting error is both certain and large. The smoother learns the sound's speed."""
+    compass = priors.compass().constants
     large = {
         name: sd * (_LARGE_SHIFT_SHARE if "_lag_" in name or "_arm_" in name else _LARGE_SHARE)
-        for name, sd in (priors.CONSTANTS | priors.compass().constants).items()
+        for name, sd in (priors.CONSTANTS | compass).items()
     }
     if whole.unlocked_s > _LONG_UNLOCKED_S:  # these take up some of the error of a guessed speed
         large |= {name: _GUESSED_SHARE * sd for name, sd in priors.CONSTANTS.items()}
+        large |= {name: _GUESSED_COMPASS_SHARE * sd for name, sd in compass.items()}
         large["dvl_scale"] = priors.CONSTANTS["dvl_scale"]
     return not any(
         abs(error) > max(_PLAIN_ERROR_SD * sd, large.get(name, 0))

@@ -23,7 +23,7 @@ from benthic_ground.rail.track.landmarks import Landmarks
 from benthic_ground.rail.track.sessions import Piece
 
 CALIBRATION_PASSES = 13
-_MAPS_FROM_PASS, _WATCH_FROM_PASS = 3, 4
+_MAPS_FROM_PASS, _WATCH_FROM_PASS, _RETRIAL_PASS = 3, 4, 9
 _IMU_PASSES = 4
 # The IMU alone is tried if its band is within the first ratio of the model's, and kept within the
 # second: it assumes less, so its band is the surer.
@@ -65,6 +65,8 @@ def calibrate(
     for number in range(CALIBRATION_PASSES - 1):
         if number == _MAPS_FROM_PASS:
             learner.assume(prior)
+        if number == _RETRIAL_PASS:
+            _forgive_strays(fits)
         learner.run_pass(mapper, watch=number >= _WATCH_FROM_PASS, learn_noise=number >= 1)
         if number >= _MAPS_FROM_PASS:
             learner.learn_roughness(maps, prior)
@@ -73,8 +75,7 @@ def calibrate(
         return model, estimates
     # The noise's evidence is mostly of quick errors, and so flatters a model whose errors are slow.
     levels = np.where(noise.DISTRUST | noise.OF_SENSORS, first.levels, model.levels)
-    for fit in fits:
-        fit.upsets = replace(fit.upsets, stray_m2=0 * fit.upsets.stray_m2)
+    _forgive_strays(fits)
     sensed = np.append(par.OF_SENSORS, maps.indices(par.FIELD_MAP))
     learner = Learner(
         fits, replace(first, values=model.values, levels=levels), learner.prior.only(sensed)
@@ -83,6 +84,12 @@ def calibrate(
         learner.run_pass(mapper, watch=number > 1, learn_noise=noise.OF_SENSORS)
     alone = learner.finish(mapper, _FIRST_WEIGHT, maps.span_m)
     return alone if _band_m(alone[1]) < _MODEL_MARGIN * _band_m(estimates) else (model, estimates)
+
+
+def _forgive_strays(fits: list[PieceFit]) -> None:
+    """A leg may have ended far off only because the model was still poor, so it is tried again."""
+    for fit in fits:
+        fit.upsets = replace(fit.upsets, stray_m2=0 * fit.upsets.stray_m2)
 
 
 def _imu_may_suffice(fits: list[PieceFit], model: Model, first: Model) -> bool:
