@@ -15,7 +15,8 @@ from tests.support.commands import benthic
 from tests.support.rigs import Bench
 
 
-@pytest.mark.parametrize("kit", ["today", pytest.param("today-rdi", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kit", ["today", "today-rdi"])
 def test_the_inlet(tmp_path, kit):
     logs, out = tmp_path / "logs", tmp_path / "out"
     record(SITES["inlet"], 2, 500, logs, None, [Fault(250, "stuck", "adcp", 8)], kit)
@@ -79,6 +80,7 @@ def test_a_gauge_for_some_of_the_time_mends_its_zero(marina, tmp_path):
     assert abs(error_m) < 0.01 < sd_m < 0.03
 
 
+@pytest.mark.slow
 def test_an_adcp_that_is_mounted_otherwise_than_declared_is_named(tmp_path):
     bench = Bench(kit="today-rdi")
     bench.wiring = replace(bench.wiring, adcp=replace(bench.wiring.adcp, x_axis_deg=90))

@@ -147,6 +147,8 @@ def test_check_reports_every_item_after_a_failure(bench, tmp_path):
         "magnetometer",
         "motor",
         "camera",
+        "pressure",
+        "leak",
         "storage",
     ]
     assert "imu.up_axis" in findings["imu"].text

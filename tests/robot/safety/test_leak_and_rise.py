@@ -63,7 +63,7 @@ def test_check_says_what_would_go_unseen():
     ]
 
 
-@pytest.mark.parametrize("site", ["inlet", "cable"])
+@pytest.mark.parametrize("site", ["inlet", pytest.param("cable", marks=pytest.mark.slow)])
 def test_a_robot_that_leaves_its_rail_parks_and_waves_or_a_cable_are_no_cause(tmp_path, site):
     bench = launch(tmp_path, site)
     bench.wait(200)

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from benthic_ground.adcp.review import USUAL
-from benthic_ground.rail.read.deployment import read_recording, with_adcp_file
+from benthic_ground.rail.read.deployment import read_recording, with_adcp
 from benthic_ground.rail.recording import SelfRecorded
 from benthic_shared.errors import InputError
 from tests.support import adcp_files
@@ -73,16 +73,16 @@ def test_process_finds_the_clock_and_the_mounting_and_averages_each_dwell(
 
 
 def test_the_users_clock_is_used_and_checked(recording, pd0):
-    right = with_adcp_file(recording, SelfRecorded(pd0, OFFSET_S, DRIFT * 86_400, 70), USUAL)
+    right = with_adcp(recording, SelfRecorded(pd0, OFFSET_S, DRIFT * 86_400, 70), USUAL)
     assert right.adcp_fit.count("as given") == 2
     assert not any("hops" in warning for warning in right.warnings)
     assert np.mean(right.profiles.velocity_m_s[..., 0]) == pytest.approx(0.1, abs=0.003)
-    wrong = with_adcp_file(recording, SelfRecorded(pd0, OFFSET_S + 8), USUAL)
+    wrong = with_adcp(recording, SelfRecorded(pd0, OFFSET_S + 8), USUAL)
     assert re.search(r"hops put the ADCP's clock -[78]\.\d s from", " ".join(wrong.warnings))
 
 
 def test_without_the_thrust_the_hops_are_trusted_less(recording, pd0):
-    read = with_adcp_file(replace(recording, thruster=None), SelfRecorded(pd0), USUAL)
+    read = with_adcp(replace(recording, thruster=None), SelfRecorded(pd0), USUAL)
     assert "by its compass" in read.adcp_fit
     assert "Give --adcp-offset-s" in " ".join(read.warnings)
 
@@ -95,7 +95,7 @@ def test_a_signature_whose_clock_was_never_set(recording, truth, tmp_path):
         "every_s": 1,
     }
     path = adcp_files.carried(tmp_path / "a.ad2cp", truth, flow_m_s, **how)
-    read = with_adcp_file(recording, SelfRecorded(path), USUAL)
+    read = with_adcp(recording, SelfRecorded(path), USUAL)
     offset_s, _, x_axis_deg = numbers(read.adcp_fit)
     assert offset_s == pytest.approx(1000 - recording.utc.offset_s[0], abs=0.5)
     assert x_axis_deg == pytest.approx(-150, abs=2)
@@ -107,7 +107,7 @@ def test_a_file_with_no_hops_in_it_is_not_fitted_to_them(recording, truth, tmp_p
     def read(offset_s):
         how = {"clock_s": clock_of(recording, offset_s), "x_axis_deg": 30, "every_s": 1}
         path = adcp_files.carried(tmp_path / f"{offset_s}.000", still, flow_m_s, **how)
-        return with_adcp_file(recording, SelfRecorded(path), USUAL)
+        return with_adcp(recording, SelfRecorded(path), USUAL)
 
     trusted = read(0)
     assert "its clock is taken on trust" in " ".join(trusted.warnings)
