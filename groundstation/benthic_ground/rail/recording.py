@@ -15,7 +15,7 @@ from benthic_ground.adcp.profiles import Profiles
 from benthic_ground.common.arrays import Booleans, Floats, Integers, Series
 from benthic_shared.log.records import Level
 from benthic_shared.settings.mission import Mission, Rail
-from benthic_shared.settings.wiring import AdcpWiring, CameraWiring, Wiring
+from benthic_shared.settings.wiring import CameraWiring, Wiring
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,11 @@ class Depths(Series):
 class Ensembles:
     """What an RDI or a Nortek sent the robot, as the file that it would have recorded."""
 
+    model: str
     data: NDArray[np.uint8]
     ends: Integers  # of each record in it
     sent_s: Floats  # each had set off by then
-    wiring: AdcpWiring
+    x_axis_deg: Floats  # as robot.yaml then had it
 
 
 @dataclass(frozen=True)

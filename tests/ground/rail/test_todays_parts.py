@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 from benthic_ground import analyse, read_adcp
+from benthic_ground.adcp.review import Review
+from benthic_ground.rail.read.deployment import read_recording, with_adcp
 from benthic_sim.physics.sites import SITES
 from benthic_sim.rail.faults import Fault
 from benthic_sim.rail.record import record
@@ -88,3 +90,28 @@ def test_an_adcp_that_is_mounted_otherwise_than_declared_is_named(tmp_path):
     bench.finish()
     warnings = analyse(tmp_path).summary["warnings"]
     assert any("x axis is at 90 degrees as given, but" in text for text in warnings)
+
+
+def test_batches_give_the_same_flow_and_runs_may_differ_in_their_cells(
+    marina, tmp_path, monkeypatch
+):
+    def profiles(folder):
+        recording = with_adcp(read_recording(folder), None, Review())
+        assert recording.warnings == ()
+        return recording.profiles
+
+    whole = profiles(marina.log_dir)
+    monkeypatch.setattr("benthic_ground.rail.read.adcp_ensembles._BATCH_BYTES", 60_000)
+    parts = profiles(marina.log_dir)
+    same = np.isin(whole.time_s, parts.time_s) & np.isin(whole.duration_s, parts.duration_s)
+    assert same.sum() >= len(whole) - 1 > 5
+    assert parts.velocity_m_s[-1] == pytest.approx(whole.velocity_m_s[-1], abs=1e-6)
+
+    bench = Bench(kit="today-rdi")
+    for cells, x_axis_deg in (4, 0), (6, 1):
+        bench.mission = replace(bench.mission, profile=replace(bench.mission.profile, cells=cells))
+        bench.wiring = replace(bench.wiring, adcp=replace(bench.wiring.adcp, x_axis_deg=x_axis_deg))
+        bench.rig.advance(bench.rig.time_s + 5)
+        bench.start(tmp_path).wait(45)
+        bench.finish()
+    assert np.isfinite(profiles(tmp_path).range_m[[0, -1]]).sum(axis=1).tolist() == [4, 6]

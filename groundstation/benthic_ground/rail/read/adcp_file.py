@@ -11,7 +11,7 @@ from benthic_ground.adcp.instrument_file import Axes, InstrumentFile
 from benthic_ground.adcp.profiles import Facing, Profiles
 from benthic_ground.adcp.read import read_instrument_file
 from benthic_ground.adcp.review import Thresholds
-from benthic_ground.common.arrays import Booleans, Floats
+from benthic_ground.common.arrays import Floats
 from benthic_ground.common.flags import Flag
 from benthic_ground.rail.read.adcp_clock import Clock, Trace, match_clocks
 from benthic_ground.rail.read.adcp_dwells import average_dwells, dwells_s
@@ -38,60 +38,42 @@ def add_adcp_file(recording: Recording, given: SelfRecorded, limits: Thresholds)
             f"{given.path.name}: {left_out:,} samples across a step of its clock were left out."
         )
     pings = in_level_axes(given.path, file).take(rows)
+    sound = (
+        np.ones(pings.range_m.shape, bool) if file.doubts is None else file.doubts[rows] < Flag.BAD
+    )
     robot = traced(recording, pings)
     clock, how = _find_clock(recording, given, robot, pings, notes)
     pings = replace(pings, time_s=clock.robot_s(pings.time_s))
     first_s, last_s = recording.imu.time_s[[0, -1]]
-    if pings.time_s[0] + pings.duration_s[0] > last_s or pings.time_s[-1] < first_s:
+    aboard = (pings.time_s >= first_s) & (pings.time_s + pings.duration_s <= last_s)
+    if not aboard.any():
         raise InputError(f"{given.path} has no sample within the recording. {_GIVE_OFFSET}")
-    aboard_s = np.clip(pings.time_s[[0, -1]], first_s, last_s)
-    if (covered := np.ptp(aboard_s) / (last_s - first_s)) < 0.9:
+    pings, sound = pings.take(aboard), sound[aboard]
+    turn_deg, how_turned = find_x_axis(recording, given, robot, pings, notes)
+    profiles = average_dwells(pings, sound, *dwells_s(recording), limits)
+    if profiles is None:
+        notes.append("No ensemble of the ADCP fits inside a dwell. Give it shorter ones.")
+        profiles = pings
+    if (covered := np.ptp(pings.time_s) / (last_s - first_s)) < 0.9:
         notes.append(f"{given.path.name} covers only {covered:.0%} of the recording.")
     if recording.profiles or recording.ensembles:
         notes.append(f"{given.path.name} takes the place of the ADCP that the robot logged.")
-    added = with_pings(recording, given, file, rows, pings, robot, limits, notes)
-    return replace(added, adcp_file=given, adcp_fit=f"{how} {added.adcp_fit}")
+    height_m = _height_m(recording, given, notes)
+    return replace(
+        with_declination(recording, profiles, notes),
+        profiles=turned(profiles, turn_deg),
+        adcp_height_m=height_m,
+        adcp_instrument=file.instrument,
+        adcp_file=given,
+        adcp_fit=f"{how} {how_turned}",
+        earlier=tuple(replace(setup, adcp_height_m=height_m) for setup in recording.earlier),
+        warnings=(*recording.warnings, *notes),
+    )
 
 
 def traced(recording: Recording, pings: Profiles) -> Trace:
     step_s = max(_STEP_S, float(np.ptp(pings.time_s) + np.ptp(recording.imu.time_s)) / _MOST_STEPS)
     return robot_trace(recording, step_s, float(np.median(pings.duration_s)))
-
-
-def with_pings(
-    recording: Recording,
-    given: SelfRecorded,
-    file: InstrumentFile,
-    rows: slice | Booleans,
-    pings: Profiles,
-    robot: Trace,
-    limits: Thresholds,
-    notes: list[str],
-) -> Recording:
-    """`pings` are those rows of the file, in level axes and on the robot's clock."""
-    sound = (
-        np.ones(pings.range_m.shape, bool) if file.doubts is None else file.doubts[rows] < Flag.BAD
-    )
-    first_s, last_s = recording.imu.time_s[[0, -1]]
-    aboard = (pings.time_s >= first_s) & (pings.time_s + pings.duration_s <= last_s)
-    if not aboard.any():
-        raise InputError(f"{given.path} has no whole sample within the recording. Check its times.")
-    pings, sound = pings.take(aboard), sound[aboard]
-    turn_deg, how_turned = _find_x_axis(recording, given, robot, pings, notes)
-    profiles = average_dwells(pings, sound, *dwells_s(recording), limits)
-    if profiles is None:
-        notes.append("No ensemble of the ADCP fits inside a dwell. Give it shorter ones.")
-        profiles = pings
-    height_m = _height_m(recording, given, notes)
-    return replace(
-        _with_declination(recording, profiles, notes),
-        profiles=_turned(profiles, turn_deg),
-        adcp_height_m=height_m,
-        adcp_instrument=file.instrument,
-        adcp_fit=how_turned,
-        earlier=tuple(replace(setup, adcp_height_m=height_m) for setup in recording.earlier),
-        warnings=(*recording.warnings, *notes),
-    )
 
 
 def _longest_stretch(time_s: Floats) -> slice:
@@ -135,7 +117,7 @@ def _turn(velocity_m_s: Floats, clockwise_deg: Any) -> None:
     x[:], y[:] = x * cos + y * sin, y * cos - x * sin
 
 
-def _turned(profiles: Profiles, x_axis_deg: float) -> Profiles:
+def turned(profiles: Profiles, x_axis_deg: float) -> Profiles:
     velocity_m_s = profiles.velocity_m_s.copy()
     lean_deg = np.column_stack([profiles.roll_deg, profiles.pitch_deg])
     for vectors in (velocity_m_s, lean_deg):
@@ -210,7 +192,7 @@ def _find_clock(
     return told(match.clock, source + drift)
 
 
-def _find_x_axis(
+def find_x_axis(
     recording: Recording, given: SelfRecorded, robot: Trace, pings: Profiles, notes: list[str]
 ) -> tuple[float, str]:
     # Without the thrust, a hop to the right is too like one to the left a little later.
@@ -251,7 +233,7 @@ def _height_m(recording: Recording, given: SelfRecorded, notes: list[str]) -> fl
     return usual_m
 
 
-def _with_declination(recording: Recording, profiles: Profiles, notes: list[str]) -> Recording:
+def with_declination(recording: Recording, profiles: Profiles, notes: list[str]) -> Recording:
     """The mission's is applied later, once. Where it has none, the instrument's serves."""
     rail = recording.mission.rail
     stated_deg = 0.0 if profiles.declination_deg is None else float(profiles.declination_deg[0])

@@ -53,7 +53,7 @@ def _export_ensembles(folder: Path, out: Path, kind: str) -> list[str]:
     ensembles, warnings = read_ensembles(find_segments(folder))
     if ensembles is None:
         raise InputError(f"{folder} holds no log of an RDI or a Nortek. Try --format csv.")
-    if (logged := _FORMATS[ensembles.wiring.model]) != kind:
+    if (logged := _FORMATS[ensembles.model]) != kind:
         raise InputError(f"the ADCP in {folder} sent {logged.upper()}. Use --format {logged}.")
     path = out / f"adcp.{kind}" if out.is_dir() or not out.suffix else out
     make_folder(path.parent)
@@ -87,7 +87,7 @@ def _write_tables(recording: Recording, out: ResultFolder) -> list[str]:
         write_csv(out / f"{name}.csv", {key: _whole(column) for key, column in columns.items()})
     names = ["mission.yaml", *(f"{name}.csv" for name in tables)]
     if recording.ensembles:
-        names.append(f"adcp.{_FORMATS[recording.ensembles.wiring.model]}")
+        names.append(f"adcp.{_FORMATS[recording.ensembles.model]}")
         _write_ensembles(recording.ensembles, out / names[-1])
     return names
 
