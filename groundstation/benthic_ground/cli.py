@@ -1,6 +1,8 @@
 """The `benthic` command. Each job is imported when it runs, to keep `--help` quick."""
 
 import argparse
+import atexit
+import gc
 import json
 import sys
 from pathlib import Path
@@ -13,6 +15,7 @@ from benthic_shared.errors import InputError, run_command
 if TYPE_CHECKING:
     from benthic_ground.common.geodesy import Origin
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # What a user may know of an ADCP that recorded by itself: the largest size, and the help.
 _OF_ADCP = {
     "offset_s": (1e10, "its clock less the robot's, at the start; else found from the hops"),
@@ -207,4 +210,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: list[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    # Imports make many objects and no garbage, so looking for it would be wasted, at exit too.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     return run_command("benthic", lambda: arguments.run(arguments) or 0)

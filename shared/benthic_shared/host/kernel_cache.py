@@ -1,9 +1,10 @@
-"""Keys numba's cache on every source that a kernel can use. numba looks only at its own file."""
+"""Keys numba's cache on every source that a kernel can use, and loads from it quickly."""
 
 import hashlib
 import re
 import sys
-from functools import cache
+from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,21 @@ def _stamp(module: str) -> bytes:
 
 
 def keyed_on_imports(dispatcher: Any) -> Any:
-    """`dispatcher` is what `numba.njit(cache=True)` gave. numba has no public way to do this."""
+    """`dispatcher` is what `numba.njit(cache=True)` gave. numba looks only at its own file, and
+    has no public way to change that.
+    """
     if index := getattr(getattr(dispatcher, "_cache", None), "_cache_file", None):
         index._source_stamp = _stamp(dispatcher.py_func.__module__)
+        dispatcher._cache.load_overload = partial(_load_bare, dispatcher._cache)
     return dispatcher
+
+
+def _load_bare(store: Any, signature: Any, context: Any) -> Any:
+    """numba first imports all that compiling needs, which is a quarter of a small job's time."""
+    try:
+        import_module("numba.core.runtime").rtsys.initialize(context)
+        if loaded := store._load_overload(signature, context):
+            return loaded
+    except (ImportError, AttributeError, OSError):
+        pass
+    return type(store).load_overload(store, signature, context)
