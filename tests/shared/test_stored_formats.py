@@ -79,3 +79,13 @@ def test_version_1_of_the_files_on_the_card():
     wifi = forms.Wifi("Jetty 4", "an example only", "GB", access_point=True)
     assert forms.maybe_read_wifi(folder / "wifi.txt") == wifi
     assert forms.read_host_name(folder / "hostname.txt") == "flounder"
+
+
+def test_version_1_log_and_wiring_with_todays_parts():
+    recording = read_recording(STORED / "todays-parts")
+    counts = len(recording.imu), len(recording.depth), len(recording.ensembles.ends)
+    assert counts == (1081, 21, 15)
+    assert recording.imu.accel_z_m_s2[0] == pytest.approx(9.8088, abs=1e-4)
+    assert recording.depth.depth_m[0] == pytest.approx(3.888, abs=1e-3)
+    wiring = load_wiring(STORED / "todays-parts" / "robot.yaml")
+    assert (wiring.imu.baud, wiring.adcp.model, wiring.leak.line) == (115_200, "nortek", 7)

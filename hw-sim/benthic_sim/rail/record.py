@@ -21,6 +21,7 @@ from benthic_sim.rail.lockstep import LockStep
 from benthic_sim.rail.rig import Rig, mission_text, wiring_text
 
 _STRETCH_S = 10.0
+_SUSPEND = ["rtcwake", "-m", "mem", "-s", "{seconds}"]
 _DISCHARGE_PERIOD_S = 10
 
 
@@ -54,7 +55,9 @@ def record(
         raise InputError(f"{out} already holds a recording. Name a new folder.")
     make_folder(out)
     # No command is run in lock-step; naming one lets a sleep pass in a single jump.
-    text = wiring_text(site, kit, suspend_command=["rtcwake", "-m", "mem", "-s", "{seconds}"])
+    # A suspended board would miss a leak, so a run that has one stays awake.
+    watches = any(fault.kind in ("leak", "off_rail") for fault in faults)
+    text = wiring_text(site, kit, suspend_command=[] if watches else _SUSPEND)
     wiring = parse_settings(Wiring, text, site.name)
     started_s = time.monotonic()
     with (

@@ -55,9 +55,10 @@ class Signature(EnsembleAdcp):
                 self._read()
                 self._port.write(part)
                 yield from self._pause(pause_s)
-            if (yield from self._await(lambda got: b"OK\r\n" in got, _WAKE_TIMEOUT_S)):
+            if reply := (yield from self._await(nortek.maybe_reply, _WAKE_TIMEOUT_S)):
                 # One that was measuring goes back to it, unless the break is confirmed.
-                yield from self._ask(nortek.CONFIRM)
+                if not nortek.is_in_command_mode(reply):
+                    yield from self._ask(nortek.CONFIRM)
                 return
         raise DeafError(self._silence())
 

@@ -29,12 +29,16 @@ def encode(command: str) -> bytes:
 
 def maybe_reply(received: bytes) -> bytes | None:
     """All up to its verdict. Records may follow."""
-    found = re.search(rb"(?:\A|\n)(?:OK|ERROR)\r\n", received)
+    found = re.search(rb"(?:OK|ERROR)\r\n", received)
     return received[: found.end()] if found else None
 
 
 def is_accepted(reply: bytes) -> bool:
     return reply.endswith(b"OK\r\n")
+
+
+def is_in_command_mode(banner: bytes) -> bool:
+    return b"COMMAND MODE" in banner
 
 
 def clock_command(utc_s: float) -> str:

@@ -25,7 +25,7 @@ def encode(command: str) -> bytes:
 
 
 def maybe_reply(received: bytes) -> bytes | None:
-    return received if received.endswith(b"\n>") else None
+    return received if received.rstrip(b" ").endswith(b"\n>") else None
 
 
 def refusal(reply: bytes) -> str:

@@ -2,10 +2,12 @@ from dataclasses import replace
 
 import pytest
 
+from benthic_ground.rail.read.deployment import read_recording
 from benthic_shared.forecast.soundness import Measured, concerns
 from benthic_shared.log.records import Phase, Release, field_text
 from benthic_shared.settings.sampling import Schedule
 from benthic_sim.rail.faults import Fault
+from tests.support.commands import benthic_sim
 from tests.support.rigs import Bench, texts
 
 
@@ -72,3 +74,19 @@ def test_a_robot_that_leaves_its_rail_parks_and_waves_or_a_cable_are_no_cause(tm
     bench.wait(45)
     assert field_text(bench.standing.cause).startswith("off_rail: it has risen by")
     assert any("left its rail" in text for text in texts(bench.finish()))
+
+
+def test_a_recorded_leak_is_seen_in_a_sleep(tmp_path):
+    (tmp_path / "m.yaml").write_text("rail: {span_m: 6.4}\nschedule: {start_delay_s: 900}")
+    (tmp_path / "f.yaml").write_text("faults: [{at_s: 30, kind: leak}]")
+    files = (
+        "--mission",
+        tmp_path / "m.yaml",
+        "--faults",
+        tmp_path / "f.yaml",
+        "--out",
+        tmp_path / "o",
+    )
+    benthic_sim("record", "--site", "marina", "--devices", "today", "--hours", 0.01, *files).ok()
+    (at_s,) = [e.time_s for e in read_recording(tmp_path / "o").events if "leak: " in e.text]
+    assert 30 < at_s < 32
