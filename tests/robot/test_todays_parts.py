@@ -35,6 +35,7 @@ def health(bench, name):
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "empty.deploy").write_text("# nothing\n")
 
 
 @pytest.mark.parametrize("kit", KITS)
@@ -57,6 +58,7 @@ def test_check_passes(kit):
         ("today", "adcp", {"model": "rdi"}, "adcp.model"),
         ("today", "adcp", {"commands": ("SETBURST,CS=9",)}, "Invalid setting: CS"),
         ("today", "adcp", {"command_file": "none.deploy"}, "adcp.command_file"),
+        ("today", "adcp", {"command_file": "empty.deploy"}, "holds no command"),
         ("today-rdi", "adcp", {"model": "nortek"}, "adcp.model"),
         ("today-rdi", "adcp", {"commands": ("XY1",)}, "UNRECOGNIZED COMMAND"),
     ],

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from benthic_robot.board.interface import Board, DeviceError, Task
 from benthic_robot.drivers.adcp import Adcp, Water
-from benthic_robot.protocols.pings import Ping
+from benthic_robot.protocols.pings import Ping, command_lines
 from benthic_shared.errors import InputError
 from benthic_shared.host.files import read_text
 from benthic_shared.log.ensembles import RecordSplitter
@@ -73,9 +73,12 @@ class EnsembleAdcp(Adcp):
         if not (name := self._wiring.command_file):
             return None
         try:
-            return read_text(Path(name), LIMIT_BYTES).splitlines()
+            lines = command_lines(read_text(Path(name), LIMIT_BYTES).splitlines())
         except InputError as error:
             raise DeviceError(f"adcp.command_file: {error}") from error
+        if not lines:
+            raise DeviceError(f"adcp.command_file: {name} holds no command; save it again")
+        return lines
 
     def _next_second(self) -> Task[float]:
         """Its clock takes whole seconds, so wait for one. Returns it, in UTC."""

@@ -65,7 +65,7 @@ def script(mission: Mission, baud: int, file: list[str] | None, more: tuple[str,
         wishes = {"SA": f"SETPLAN,SA={mission.salinity_ppt:.1f}", "POFF": "SETUSER,POFF=10.13"}
         optional = [line for key, line in wishes.items() if key not in _values(more)]
     else:
-        lines = pings.command_lines(file)
+        lines = file
     dropped = _WITHHELD | {_keyword(line) for line in more if line.startswith("-")}
     # Another baud rate would cut the line.
     lines = [re.sub(r"(?i),(BR|RS)=\d+", "", line) for line in (*lines, *more)]

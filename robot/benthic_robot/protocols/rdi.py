@@ -49,7 +49,7 @@ def script(mission: Mission, baud: int, file: list[str] | None, more: tuple[str,
         lines += [f"TE00:{every_s // 60:02d}:{every_s % 60:02d}.00", "TP00:00.50"]
         optional = [f"WF{round(100 * profile.blank_m)}", f"ES{mission.salinity_ppt:.0f}"]
     else:
-        lines = pings.command_lines(file)
+        lines = file
     dropped = _WITHHELD | {_keyword(line) for line in more if line.startswith("-")}
     lines = [line for line in (*lines, *more) if _keyword(line) not in dropped]
     optional = [line for line in optional if _keyword(line) not in map(_keyword, more)]

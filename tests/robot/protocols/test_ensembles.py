@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benthic_robot.protocols import nortek, rdi
+from benthic_robot.protocols.pings import command_lines
 from benthic_shared.log.ensembles import ad2cp_string, pd0_checksum
 from benthic_shared.settings.mission import Mission, Profile, Rail
 from tests.support.adcp_files import ad2cp_record
@@ -31,10 +32,10 @@ def test_a_workhorse_is_given_the_profile():
 
 
 def test_a_planners_file_is_sent_but_cannot_cut_the_line_or_silence_it():
-    script = rdi.script(MISSION, 9600, PLANNED.split("\n"), ())
+    script = rdi.script(MISSION, 9600, command_lines(PLANNED.split("\n")), ())
     wanted = "CR1 CF11101 EX11111 WP45 TE00:10:00.00 TP00:13.33 CF11111 PD0"
     assert script == (wanted.split(), [], 600)
-    script = nortek.script(MISSION, 9600, DEPLOY.split("\n"), ())
+    script = nortek.script(MISSION, 9600, command_lines(DEPLOY.split("\n")), ())
     assert script == (["SETDEFAULT,ALL", DEPLOY.split("\n")[3], "SETPLAN,SO=1"], [], 120)
 
 
