@@ -21,6 +21,7 @@ from tests.benchmarks import (
     setup,
     speed,
     steering,
+    today,
 )
 
 PARTS = {
@@ -28,6 +29,7 @@ PARTS = {
     "rough": rough.run,
     "science": science.run,
     "discharge": discharge.run,
+    "today": today.run,
     "steering": steering.run,
     "exposed": exposed.run,
     "setup": setup.run,
