@@ -52,4 +52,4 @@ def each_seed(work, seeds, *arguments):
 def print_table(title, header, rows):
     print(f"\n{title}\n")
     for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(row) + " |", flush=True)
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)

@@ -24,11 +24,13 @@ def test_the_inlet_on_ptys(tmp_path):
         assert "READY to dive" in robot("check", tmp_path / "mission.yaml").ok()
         heading, _, line = robot("watch", "--lines", 2).ok().splitlines()
         assert (heading.split()[-2:], line.split()[-1]) == (["depth", "wet"], "0")
+        mission = tmp_path / "mission.yaml"
+        mission.write_text(mission.read_text().replace("sampling:", "sampling:\n  traversals: 2"))
         robot.start().ok()
-        eventually(lambda: robot.status()["traversals"] >= 2, 240)
-        status = robot.status()
+        status = eventually(lambda: (now := robot.status())["hops"] >= 2 and now)
         assert set(status["health"].values()) == {"ok"}
         assert float(status["sensors"]["depth"]) == pytest.approx(3, abs=1)
+        eventually(lambda: robot.status()["state"] == "finished", 600, 1)
     out = tmp_path / "out"
     said = benthic(
         "process", tmp_path / "logs", "--out", out, "--truth", tmp_path / "truth.csv"
