@@ -1,7 +1,6 @@
 """Logs the pressure sensor, through sleeps too, and tells the controller how deep the robot is."""
 
 from contextlib import closing
-from statistics import median_low
 from typing import Any
 
 from benthic_robot.board.interface import DeviceError, Task
@@ -54,7 +53,8 @@ class PressureDaemon(Daemon):
                 samples.write(time_s, *reading[:2])
                 recent_mbar.append(reading.mbar)
                 if len(recent_mbar) >= _TELLING_S * wiring.rate_hz:
-                    self.tell(Cue.DEPTH, depth_m(median_low(recent_mbar), wiring.air_mbar, density))
+                    median_mbar = sorted(recent_mbar)[(len(recent_mbar) - 1) // 2]
+                    self.tell(Cue.DEPTH, depth_m(median_mbar, wiring.air_mbar, density))
                     recent_mbar.clear()
                     self.report_ok()
         raise DeviceError("it gives no possible pressure; check its cable and pressure.model")

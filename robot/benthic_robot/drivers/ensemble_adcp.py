@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections import deque
 from pathlib import Path
-from statistics import fmean
 
 from benthic_robot.board.interface import Board, DeviceError, Task
 from benthic_robot.drivers.adcp import Adcp, Water
@@ -66,7 +65,8 @@ class EnsembleAdcp(Adcp):
             flows_m_s = [each.flow_m_s for each in self._pings if each.flow_m_s is not None]
             enough = 2 * len(flows_m_s) > len(self._pings)
             flow_m_s = abs(sum(flows_m_s)) / len(flows_m_s) if enough else math.nan
-            self.waters.append(Water(fmean(each.temperature_c for each in self._pings), flow_m_s))
+            temperature_c = sum(each.temperature_c for each in self._pings) / len(self._pings)
+            self.waters.append(Water(temperature_c, flow_m_s))
             self._pings, self._begun_s = [], now_s
 
     def _maybe_file_lines(self) -> list[str] | None:

@@ -5,7 +5,6 @@ Only changes count, since a pressure sensor's zero drifts.
 
 import math
 from collections import deque
-from statistics import median
 
 from benthic_shared.settings.mission import Rail
 
@@ -27,7 +26,7 @@ class Rise:
             self._depths_m.clear()
         self._depths_m.append(depth_m)
         if len(self._depths_m) == _CALMED_OVER:
-            calm_m, since_s = median(self._depths_m), time_s - self._calmed_s
+            calm_m, since_s = sorted(self._depths_m)[_CALMED_OVER // 2], time_s - self._calmed_s
             least_m = self._usual_m - _RISING_M_S * since_s
             self._usual_m = min(max(calm_m, least_m), self._usual_m + _SINKING_M_S * since_s)
             self._risen_m, self._calmed_s = self._usual_m - calm_m, time_s
