@@ -1,5 +1,6 @@
 """What the daemons cost in real time, on this machine."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from benthic_ground.rail.read.segment import maybe_read_header, read_segment
 from deploy.bundle import bundle_files, write_bundle
 from tests.benchmarks.measure import best_seconds, print_table
 from tests.support.commands import eventually
+from tests.support.outside import ROOT
 from tests.support.served import served_robot, service
 
 _WATCH_S = 102  # three hops with their dwells
@@ -67,6 +69,9 @@ def status_ratios(scratch):
 
 
 def measure(scratch, sampling, kit="published"):
+    # As on a board. Compiling at each import would leave the heap larger.
+    for package in ("robot", "shared"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     with served_robot(scratch, "--devices", kit) as robot, service(robot) as serving:
         mission = scratch / "mission.yaml"
         mission.write_text(mission.read_text().replace("sampling:\n", "sampling:\n" + sampling))

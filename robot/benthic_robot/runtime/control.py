@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 from benthic_robot.board.kernel import give_back_memory
 from benthic_robot.board.linux import free_mb, open_board
-from benthic_robot.daemons.table import essential_daemons
+from benthic_robot.daemons.table import essential_daemons, fitted_daemons
 from benthic_robot.runtime import client, saved, status_text, supervisor
 from benthic_robot.runtime.processes import run_and_exit
 from benthic_robot.runtime.storage import create_run
@@ -125,6 +125,8 @@ def _launch(wiring: Wiring, kept: saved.Saved, lock: BinaryIO) -> int:
     run = create_run(Path(wiring.log_dir), os.urandom(3).hex())
     sys.stdout.flush()
     # Keeps the children's collectors from touching, and so copying, the shared pages.
+    fitted_daemons(wiring)  # imported here, they are shared with the service too
+    gc.collect()
     gc.freeze()
     give_back_memory()
     pid = os.fork()

@@ -5,7 +5,6 @@ number, and avoids YAML's own guesses (`1e-3` as text, `010` as octal, `no` as f
 """
 
 import dataclasses
-import difflib
 import math
 import re
 import types
@@ -181,5 +180,7 @@ def _check_range(field: dataclasses.Field[Any], value: Any, node: yaml.Node, key
 
 
 def _suggest(word: str, known: list[str]) -> str:
+    import difflib  # only an error needs it, and the daemons would carry it
+
     close = difflib.get_close_matches(word.lower(), known, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Use one of: {', '.join(known)}."
