@@ -156,3 +156,12 @@ def test_the_users_own_command_file_is_what_it_measures_by(tmp_path):
     recording = bench.finish()
     assert np.diff(recording.ensembles.sent_s) == pytest.approx([20] * 3, abs=0.3)
     assert (bench.rig.fakes["adcp"].settings["WN"], texts(recording, "adcp")) == ("7", [])
+
+
+def test_a_pressure_that_sticks_is_one_fault_however_long_it_lasts(tmp_path):
+    bench = Bench(kit="today").start(tmp_path)
+    bench.wait(5)
+    bench.rig.fakes["pressure"]._counts = lambda step: (4_560_000, 6_700_000)
+    bench.wait(40)
+    (said,) = texts(bench.finish(), "pressure")
+    assert said.startswith("the pressure is stuck at")

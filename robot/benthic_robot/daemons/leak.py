@@ -34,9 +34,7 @@ class LeakDaemon(Daemon):
                     # Water is told of again and again, for a controller that has restarted.
                     if wet or wet != was_wet:
                         self.tell(Cue.LEAK, wet)
-                    was_wet, due_s = (
-                        wet,
-                        self.clock.now_s() + (HEARTBEAT_S if wet else _DRY_RECORD_S),
-                    )
+                    period_s = HEARTBEAT_S if wet else _DRY_RECORD_S
+                    was_wet, due_s = wet, self.clock.now_s() + period_s
                     self.report_ok()
                 yield self.next_tick_s(_PERIOD_S)

@@ -99,9 +99,8 @@ class KellerLd(PressureSensor):
         words = []
         for cell in keller.SCALING_CELLS:
             yield from self._command(cell, keller.CELL_S)
-            words += keller.maybe_words(self._bus.read_bytes(self.address, keller.CELL_BYTES)) or [
-                0
-            ]
+            reply = self._bus.read_bytes(self.address, keller.CELL_BYTES)
+            words += keller.maybe_words(reply) or [0]
         return [*words, 0, 0]
 
     def _maybe_model(self) -> str | None:

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from benthic_shared.errors import InputError
 from benthic_shared.mechanics import GRAVITY_M_S2
+from benthic_shared.settings.metadata import Metadata
 from benthic_shared.settings.sampling import Adaptation, Sampling, Schedule
 from benthic_shared.settings.schema import ConflictError, bounded, load_settings
 
@@ -222,29 +223,6 @@ class Batteries:
     def percent(self, resting_v: float) -> float:
         empty_v, full_v = self.ends_v
         return min(100.0, max(0.0, 100 * (resting_v - empty_v) / (full_v - empty_v)))
-
-
-@dataclass(frozen=True)
-class Metadata:
-    """Copied to flow.nc. The names are those of ACDD 1.3."""
-
-    title: str = ""
-    summary: str = ""
-    keywords: str = ""
-    id: str = ""
-    naming_authority: str = ""
-    project: str = ""
-    institution: str = ""
-    creator_name: str = ""
-    creator_email: str = ""
-    creator_url: str = ""
-    publisher_name: str = ""
-    publisher_email: str = ""
-    publisher_url: str = ""
-    license: str = ""
-    acknowledgement: str = ""
-    references: str = ""
-    comment: str = ""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from benthic_ground.rail.process import rail_provenance
 from benthic_ground.rail.read.deployment import read_recording
 from benthic_ground.rail.results import analyse_recording
 from benthic_ground.rail.write.output_columns import flow_table
-from benthic_shared.settings.mission import Metadata
+from benthic_shared.settings.metadata import Metadata
 from benthic_sim.physics.sites import SITES
 from benthic_sim.physics.water import Water
 from benthic_sim.physics.world import World

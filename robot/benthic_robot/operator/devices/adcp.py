@@ -35,14 +35,11 @@ def check(exam: Exam) -> Task[str]:
     assert wiring is not None
     with closing(open_adcp(exam.board, wiring)) as adcp:
         refused = yield from adcp.configure(mission)
-    profile = mission.profile
-    said = f"accepts {profile.cells} cells of {profile.cell_size_m:g} m, {profile.average_s} s"
+    taken = f"{mission.profile.cells} cells of {mission.profile.cell_size_m:g} m"
+    said = f"accepts {taken}, {mission.profile.average_s} s"
     if wiring.model != "argonaut":
-        cells = f"accepts {profile.cells} cells of {profile.cell_size_m:g} m"
-        taken = "accepts its command file" if wiring.command_file else cells
-        said = (
-            f"{_TITLES[wiring.model]}, {taken}, with a record every {adcp.interval_s:g} s or less"
-        )
+        taken = "its command file" if wiring.command_file else taken
+        said = f"{_TITLES[wiring.model]}, accepts {taken}, every {adcp.interval_s:g} s or less"
     return Doubt(f"{said}, but not '{refused[0]}'; see adcp.commands") if refused else said
 
 
