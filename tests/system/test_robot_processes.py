@@ -94,7 +94,7 @@ def test_nothing_moves_on_a_bad_mission_or_a_missing_device(robot):
     (robot.folder / "dev" / "imu").unlink()
     assert "dev/imu: not found" in robot.start().refused(1)
     checked = robot("check")
-    assert (checked.status, checked.out.count("\nok ")) == (1, 7)
+    assert (checked.status, checked.out.count("\nok ")) == (1, 9)
     assert not robot.status()["running"]
     assert not robot.truth().thrust_n.any()
 

@@ -1,10 +1,12 @@
 """The order of learning: a calibration on the first pieces, then a quick fit of each later one."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from benthic_ground.common.arrays import white_noise_sd
+from benthic_ground.common.arrays import Floats, white_noise_sd
 from benthic_ground.rail.recording import Recording
 from benthic_ground.rail.track.coupled import noise
 from benthic_ground.rail.track.coupled import parameters as par
@@ -18,6 +20,7 @@ from benthic_ground.rail.track.coupled.learner import (
 )
 from benthic_ground.rail.track.coupled.piece import PieceFit
 from benthic_ground.rail.track.coupled.samples import is_rigid
+from benthic_ground.rail.track.coupled.upsets import SLIP_M
 from benthic_ground.rail.track.estimate import Estimate
 from benthic_ground.rail.track.landmarks import Landmarks
 from benthic_ground.rail.track.sessions import Piece
@@ -75,6 +78,7 @@ def calibrate(
         return model, estimates
     # The noise's evidence is mostly of quick errors, and so flatters a model whose errors are slow.
     levels = np.where(noise.DISTRUST | noise.OF_SENSORS, first.levels, model.levels)
+    strayed = any(fit.upsets.stray_m2.any() for fit in fits)
     _forgive_strays(fits)
     sensed = np.append(par.OF_SENSORS, maps.indices(par.FIELD_MAP))
     learner = Learner(
@@ -83,7 +87,10 @@ def calibrate(
     for number in range(_IMU_PASSES):
         learner.run_pass(mapper, watch=number > 1, learn_noise=noise.OF_SENSORS)
     alone = learner.finish(mapper, _FIRST_WEIGHT, maps.span_m)
-    return alone if _band_m(alone[1]) < _MODEL_MARGIN * _band_m(estimates) else (model, estimates)
+    # A stray leg counts against the model, unless the IMU also missed by as much as a slip.
+    slipped = strayed and max(fit.worst_miss_m for fit in fits) > SLIP_M
+    bands_m = [_band_m(each, np.median if slipped else np.mean) for each in (alone[1], estimates)]
+    return alone if bands_m[0] < _MODEL_MARGIN * bands_m[1] else (model, estimates)
 
 
 def _forgive_strays(fits: list[PieceFit]) -> None:
@@ -100,9 +107,8 @@ def _imu_may_suffice(fits: list[PieceFit], model: Model, first: Model) -> bool:
     return bool(ratio < _WORTH_TRYING * max(1.0, model.widening))
 
 
-def _band_m(estimates: list[Estimate]) -> float:
-    """A mean, so that a leg on which the model went astray counts against it."""
-    return float(np.mean(np.concatenate([part.track.position_sd_m for part in estimates])))
+def _band_m(estimates: list[Estimate], typical: Callable[[Floats], Any]) -> float:
+    return float(typical(np.concatenate([part.track.position_sd_m for part in estimates])))
 
 
 def follow(recording: Recording, landmarks: Landmarks, piece: Piece, model: Model) -> Estimate:

@@ -16,7 +16,13 @@ from benthic_ground.rail.track.coupled.linear import of_other_states
 from benthic_ground.rail.track.coupled.smoother import Pass, run_pass
 from benthic_ground.rail.track.coupled.states import Inputs, Terms
 from benthic_ground.rail.track.coupled.steps import make_steps
-from benthic_ground.rail.track.coupled.upsets import Upsets, arrivals, find_upsets, odd_hops
+from benthic_ground.rail.track.coupled.upsets import (
+    Upsets,
+    arrivals,
+    find_upsets,
+    odd_hops,
+    stray_miss_m,
+)
 from benthic_ground.rail.track.coupled.waves import dwell_steps, maybe_sea
 from benthic_ground.rail.track.estimate import Leans, Track
 from benthic_ground.rail.track.landmarks import Landmarks
@@ -66,6 +72,7 @@ class PieceFit:
         self._images_s = recording.image_times_s(piece.start_s, piece.end_s)
         self.leans = Leans(*np.empty((2, 0)))
         self.track: Track | None = None
+        self.worst_miss_m = 0.0  # of a marker, in the last pass
         self._place_doubt_m2 = np.zeros(len(steps))
         self.sensitivity: Floats = np.empty((len(steps), 0))
 
@@ -88,6 +95,8 @@ class PieceFit:
             self.upsets = find_upsets(before, self.steps, result, self._at_stop)
             self._doubt_places(result)
         _, arrived, scores = arrivals(self.steps, result, self.upsets)
+        misses_m = [*result.innovation[arrived, st.PLACE], stray_miss_m(self.upsets)]
+        self.worst_miss_m = float(np.abs(misses_m).max())
         taken = np.cumsum(result.precision > 0).reshape(result.precision.shape)
         return Evidence(
             result.information,

@@ -18,7 +18,7 @@ _MARGIN_STEPS = 24
 _ARRIVAL_AFTER_S = 5.0
 _STRAY_SD = 5.5
 _STALL_SHARE = 0.35
-_SLIP_M = 0.3
+SLIP_M = 0.3
 _ODD_SHARE = 0.6
 
 
@@ -107,6 +107,12 @@ def find_upsets(known: Upsets, steps: Steps, result: Pass, at_stop: Booleans) ->
     return known if np.array_equal(stray_m2, known.stray_m2) else replace(known, stray_m2=stray_m2)
 
 
+def stray_miss_m(upsets: Upsets) -> float:
+    """By how much the worst of the stray legs missed its marker."""
+    legs = zip(*runs_of(upsets.stray_m2 > 0), strict=True)
+    return float(max((np.sqrt(upsets.stray_m2[a:b].sum() / 2) for a, b in legs), default=0))
+
+
 def name_upsets(upsets: Upsets, steps: Steps, track: Track, drag_n_s_m: float) -> list[Incident]:
     incidents = []
     for first, after in zip(*runs_of(upsets.unexplained), strict=True):
@@ -120,6 +126,6 @@ def name_upsets(upsets: Upsets, steps: Steps, track: Track, drag_n_s_m: float) -
             kind = "stall"
         incidents.append(Incident(kind, steps.start_s[first], steps.start_s[after - 1]))
     for first, after in zip(*runs_of(upsets.stray_m2 > 0), strict=True):
-        kind = "slip" if upsets.stray_m2[first:after].sum() > 2 * _SLIP_M**2 else "poor fit"
+        kind = "slip" if upsets.stray_m2[first:after].sum() > 2 * SLIP_M**2 else "poor fit"
         incidents.append(Incident(kind, steps.start_s[first], steps.start_s[after - 1]))
     return incidents
